@@ -1,0 +1,199 @@
+//! The NAND array and its rules.
+
+use page_device::{
+    Costs, DeviceError, LayerStats, Medium, MediumKind, Meter, NandStats, Nanos, Payload, Traffic,
+};
+
+use crate::{BlockId, Geometry, PhysicalPage};
+
+/// What the three NAND operations cost.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Timing {
+    /// Reading a page.
+    pub read: Nanos,
+    /// Programming a page.
+    pub program: Nanos,
+    /// Erasing a block.
+    pub erase: Nanos,
+}
+
+impl Timing {
+    /// From the three costs.
+    pub const fn new(read: Nanos, program: Nanos, erase: Nanos) -> Self {
+        Self { read, program, erase }
+    }
+}
+
+impl Default for Timing {
+    /// The SLC part of Ou, Xu and Härder, "Towards an Efficient Flash-Based Mid-Tier Cache".
+    fn default() -> Self {
+        Self::new(Nanos::from_micros(35), Nanos::from_micros(350), Nanos::from_micros(1_500))
+    }
+}
+
+/// A NAND array. Within a block, pages are programmed once and in ascending order until the block
+/// is erased; pages may be skipped.
+#[derive(Debug)]
+pub struct Nand<P> {
+    geometry: Geometry,
+    timing: Timing,
+    endurance: u32,
+    /// Each block's pages up to the last one programmed.
+    blocks: Vec<Vec<P>>,
+    medium: Medium,
+    counts: NandStats,
+}
+
+impl<P: Payload> Nand<P> {
+    /// An erased array, rated for the 100,000 erases of SLC.
+    pub fn new(geometry: Geometry, timing: Timing) -> Self {
+        let mut nand = Self {
+            geometry,
+            timing,
+            endurance: 100_000,
+            blocks: vec![Vec::new(); geometry.blocks() as usize],
+            medium: Medium::new(MediumKind::Flash, 1),
+            counts: NandStats::default(),
+        };
+        nand.reset_stats();
+        nand
+    }
+
+    /// Sets the erases that a block is rated for.
+    pub fn with_endurance(mut self, erases: u32) -> Self {
+        self.endurance = erases;
+        self
+    }
+
+    /// Its shape.
+    #[inline]
+    pub fn geometry(&self) -> Geometry {
+        self.geometry
+    }
+
+    /// What a page read and a page program cost.
+    pub fn costs(&self) -> Costs {
+        Costs { read: self.timing.read, write: self.timing.program }
+    }
+
+    /// Reads a page. An erased page is blank.
+    #[inline]
+    pub fn read(&mut self, page: PhysicalPage, meter: &mut Meter) -> Result<P, DeviceError> {
+        let (block, offset) = self.geometry.locate(page);
+        let data = self.block(block)?.get(offset as usize).cloned().unwrap_or_else(P::blank);
+        self.counts.reads += 1;
+        self.medium.charge(meter, block.0.into(), self.timing.read);
+        Ok(data)
+    }
+
+    /// Programs a page. Fails if it, or a later page of its block, is programmed already.
+    #[inline]
+    pub fn program(
+        &mut self,
+        page: PhysicalPage,
+        data: P,
+        meter: &mut Meter,
+    ) -> Result<(), DeviceError> {
+        let (block, offset) = self.geometry.locate(page);
+        let pages = self.block(block)?;
+        if pages.len() != offset as usize {
+            if pages.len() > offset as usize {
+                return Err(out_of_order(block, offset, pages.len() - 1));
+            }
+            pages.resize_with(offset as usize, P::blank);
+        }
+        pages.push(data);
+        self.counts.programs += 1;
+        self.medium.charge(meter, block.0.into(), self.timing.program);
+        Ok(())
+    }
+
+    /// Erases a block.
+    pub fn erase(&mut self, block: BlockId, meter: &mut Meter) -> Result<(), DeviceError> {
+        self.block(block)?.clear();
+        self.counts.erases += 1;
+        let wear = &mut self.counts.wear[block.index()];
+        *wear = wear.saturating_add(1);
+        self.medium.charge(meter, block.0.into(), self.timing.erase);
+        Ok(())
+    }
+
+    /// The statistics of a layer that owns this array and received `traffic`.
+    pub fn stats(&self, traffic: Traffic) -> LayerStats {
+        let mut counts = self.counts.clone();
+        counts.pages_per_block = self.geometry.pages_per_block();
+        counts.endurance = self.endurance;
+        let mut stats = LayerStats::new(traffic);
+        stats.nand = Some(counts);
+        stats.medium = Some(self.medium.clone());
+        stats
+    }
+
+    /// Zeroes the counts.
+    pub fn reset_stats(&mut self) {
+        self.counts = NandStats::default();
+        self.counts.wear = vec![0; self.blocks.len()];
+        self.medium.reset();
+    }
+
+    #[inline]
+    fn block(&mut self, block: BlockId) -> Result<&mut Vec<P>, DeviceError> {
+        self.blocks.get_mut(block.index()).ok_or_else(|| no_such_block(block))
+    }
+}
+
+#[cold]
+fn no_such_block(block: BlockId) -> DeviceError {
+    DeviceError::violation(format!("NAND has no block {}", block.0))
+}
+
+#[cold]
+fn out_of_order(block: BlockId, offset: u32, last: usize) -> DeviceError {
+    DeviceError::violation(format!(
+        "NAND cannot program page {offset} of block {}: the block is programmed up to page {last} \
+         and must be erased first",
+        block.0
+    ))
+}
+
+#[cfg(test)]
+mod tests {
+    use page_device::{PageId, Stamp};
+
+    use super::*;
+
+    fn nand() -> Nand<Stamp> {
+        Nand::new(Geometry::new(2, 4).unwrap(), Timing::new(Nanos(1), Nanos(10), Nanos(100)))
+    }
+
+    #[test]
+    fn pages_may_be_skipped_but_never_revisited() {
+        let (mut nand, meter) = (nand(), &mut Meter::default());
+        let data = Stamp::new(PageId(9), 1);
+        nand.program(PhysicalPage(6), data.clone(), meter).unwrap();
+        for refused in [4, 5, 6, 8] {
+            assert!(nand.program(PhysicalPage(refused), Stamp::blank(), meter).is_err());
+        }
+        assert_eq!(nand.read(PhysicalPage(6), meter).unwrap(), data);
+        assert_eq!(nand.read(PhysicalPage(5), meter).unwrap(), Stamp::blank());
+        assert_eq!(meter.elapsed(), Nanos(12));
+    }
+
+    #[test]
+    fn an_erase_loses_the_data_and_wears_only_its_block() {
+        let (mut nand, meter) = (nand(), &mut Meter::default());
+        nand.program(PhysicalPage(4), Stamp::new(PageId(9), 1), meter).unwrap();
+        nand.erase(BlockId(1), meter).unwrap();
+        assert_eq!(nand.read(PhysicalPage(4), meter).unwrap(), Stamp::blank());
+        assert!(nand.erase(BlockId(2), meter).is_err());
+        assert_eq!(nand.stats(Traffic::default()).nand.unwrap().wear, [0, 1]);
+    }
+
+    #[test]
+    fn impossible_geometries_are_refused() {
+        for (blocks, pages) in [(0, 1), (1, 0), (1 << 25, 128), (u64::MAX, 2)] {
+            assert!(Geometry::new(blocks, pages).is_err());
+        }
+    }
+}

@@ -1,0 +1,183 @@
+//! The trait that every layer of a stack implements.
+
+use crate::{DeviceError, LayerStats, Meter, Nanos, PageId};
+
+/// The time that one page takes.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub struct Costs {
+    /// To read it.
+    pub read: Nanos,
+    /// To write it.
+    pub write: Nanos,
+}
+
+/// What a layer above needs to know about a device.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Description {
+    /// The pages that it has; `None` if any address will do.
+    pub capacity: Option<u64>,
+    /// The pages of an erase block, if it has them.
+    pub pages_per_block: Option<u32>,
+    /// The nominal cost of a random access, without garbage collection or caching.
+    pub costs: Costs,
+}
+
+impl Description {
+    /// A device without erase blocks.
+    pub fn new(capacity: Option<u64>, costs: Costs) -> Self {
+        Self { capacity, pages_per_block: None, costs }
+    }
+}
+
+/// An array of pages that hold a `P`. A read gives the last write, or a blank page.
+///
+/// A layer over other devices also implements [`below`](Self::below), through which flushes and
+/// statistics reach them.
+pub trait Device<P> {
+    /// Reads a page.
+    fn read(&mut self, page: PageId, meter: &mut Meter) -> Result<P, DeviceError>;
+
+    /// Writes a page.
+    fn write(&mut self, page: PageId, data: P, meter: &mut Meter) -> Result<(), DeviceError>;
+
+    /// Its capacity, erase-block size and nominal costs.
+    fn describe(&self) -> Description;
+
+    /// Says that a page's content is no longer needed.
+    ///
+    /// This is advice: until its next write the page may read as blank or as any of its earlier
+    /// versions. The built-in layers give blank.
+    fn trim(&mut self, _page: PageId, _meter: &mut Meter) -> Result<(), DeviceError> {
+        Ok(())
+    }
+
+    /// Offers a clean page that the tier above is dropping, for a cache that fills on exit.
+    fn demote(&mut self, _page: PageId, _data: P, _meter: &mut Meter) -> Result<(), DeviceError> {
+        Ok(())
+    }
+
+    /// Reads `count` consecutive pages as one transfer.
+    fn read_run(
+        &mut self,
+        first: PageId,
+        count: u64,
+        meter: &mut Meter,
+    ) -> Result<Vec<P>, DeviceError> {
+        let mut pages = Vec::new();
+        meter.overlapping((first.0..=u64::MAX).take(count as usize), |meter, page| {
+            self.read(PageId(page), meter).map(|data| pages.push(data))
+        })?;
+        Ok(pages)
+    }
+
+    /// Writes consecutive pages as one transfer.
+    fn write_run(
+        &mut self,
+        first: PageId,
+        pages: Vec<P>,
+        meter: &mut Meter,
+    ) -> Result<(), DeviceError> {
+        meter.overlapping((first.0..=u64::MAX).zip(pages), |meter, (page, data)| {
+            self.write(PageId(page), data, meter)
+        })
+    }
+
+    /// Makes every earlier write durable. A volatile layer writes its dirty pages down first.
+    fn flush(&mut self, meter: &mut Meter) -> Result<(), DeviceError> {
+        self.below().into_iter().try_for_each(|device| device.flush(meter))
+    }
+
+    /// Pushes every dirty page to the bottom of the stack, and makes it durable there.
+    fn drain(&mut self, meter: &mut Meter) -> Result<(), DeviceError> {
+        self.flush(meter)?;
+        self.below().into_iter().try_for_each(|device| device.drain(meter))
+    }
+
+    /// The devices directly under this one.
+    fn below(&mut self) -> Vec<&mut dyn Device<P>> {
+        Vec::new()
+    }
+
+    /// This layer's own counts.
+    fn stats(&self) -> LayerStats {
+        LayerStats::default()
+    }
+
+    /// Zeroes this layer's own counts and keeps its content, as after a warm-up.
+    fn reset_stats(&mut self) {}
+}
+
+impl<P> dyn Device<P> + '_ {
+    /// Calls `visitor` with this layer and then with each layer under it, depth first.
+    pub fn visit(&mut self, visitor: &mut dyn FnMut(&mut dyn Device<P>)) {
+        visitor(self);
+        for device in self.below() {
+            device.visit(visitor);
+        }
+    }
+}
+
+impl<P, D: Device<P> + ?Sized> Device<P> for Box<D> {
+    #[inline]
+    fn read(&mut self, page: PageId, meter: &mut Meter) -> Result<P, DeviceError> {
+        (**self).read(page, meter)
+    }
+
+    #[inline]
+    fn write(&mut self, page: PageId, data: P, meter: &mut Meter) -> Result<(), DeviceError> {
+        (**self).write(page, data, meter)
+    }
+
+    fn describe(&self) -> Description {
+        (**self).describe()
+    }
+
+    #[inline]
+    fn trim(&mut self, page: PageId, meter: &mut Meter) -> Result<(), DeviceError> {
+        (**self).trim(page, meter)
+    }
+
+    #[inline]
+    fn demote(&mut self, page: PageId, data: P, meter: &mut Meter) -> Result<(), DeviceError> {
+        (**self).demote(page, data, meter)
+    }
+
+    fn read_run(
+        &mut self,
+        first: PageId,
+        count: u64,
+        meter: &mut Meter,
+    ) -> Result<Vec<P>, DeviceError> {
+        (**self).read_run(first, count, meter)
+    }
+
+    fn write_run(
+        &mut self,
+        first: PageId,
+        pages: Vec<P>,
+        meter: &mut Meter,
+    ) -> Result<(), DeviceError> {
+        (**self).write_run(first, pages, meter)
+    }
+
+    fn flush(&mut self, meter: &mut Meter) -> Result<(), DeviceError> {
+        (**self).flush(meter)
+    }
+
+    fn drain(&mut self, meter: &mut Meter) -> Result<(), DeviceError> {
+        (**self).drain(meter)
+    }
+
+    fn below(&mut self) -> Vec<&mut dyn Device<P>> {
+        (**self).below()
+    }
+
+    fn stats(&self) -> LayerStats {
+        (**self).stats()
+    }
+
+    fn reset_stats(&mut self) {
+        (**self).reset_stats();
+    }
+}

@@ -1,0 +1,29 @@
+//! The vocabulary of a storage stack: pages, time, the [`Device`] trait that every layer
+//! implements, the [`Meter`] that media charge, and the cost-model [`Drive`].
+//!
+//! ```
+//! use page_device::{Device, Drive, Meter, Nanos, PageId, Stamp};
+//!
+//! let mut disk = Drive::disk();
+//! let mut meter = Meter::default();
+//! disk.write(PageId(7), Stamp::new(PageId(7), 1), &mut meter)?;
+//! assert_eq!(disk.read(PageId(7), &mut meter)?, Stamp::new(PageId(7), 1));
+//! assert_eq!(meter.elapsed(), Nanos::from_micros(11_000));
+//! # Ok::<(), page_device::DeviceError>(())
+//! ```
+
+mod device;
+mod drive;
+mod error;
+mod meter;
+mod payload;
+mod stats;
+mod units;
+
+pub use device::{Costs, Description, Device};
+pub use drive::{Drive, DriveConfig};
+pub use error::{ConfigError, DeviceError, Fault};
+pub use meter::{Cause, Medium, MediumId, MediumKind, Meter, Operation};
+pub use payload::{Payload, Stamp};
+pub use stats::{CacheStats, GcStats, LayerStats, NandStats, Traffic};
+pub use units::{Bytes, Nanos, PageId, UnitError};

@@ -1,0 +1,274 @@
+//! The account of media time. Layers say what happened and why; they never see a clock.
+
+use std::sync::atomic::{AtomicU32, Ordering};
+
+use crate::Nanos;
+
+/// Why a media operation happened.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
+#[non_exhaustive]
+pub enum Cause {
+    /// The request itself.
+    #[default]
+    Host,
+    /// Copying a page into a cache.
+    Fill,
+    /// Moving a dirty page down.
+    WriteBack,
+    /// Garbage collection.
+    Gc,
+    /// Merging log blocks or buffered pages into a data block.
+    Merge,
+    /// Reading or writing a mapping table.
+    Mapping,
+    /// Moving a page between devices or blocks of the same level.
+    Migration,
+    /// A cache's own records.
+    Metadata,
+}
+
+impl Cause {
+    const ALL: [Self; 8] = [
+        Self::Host,
+        Self::Fill,
+        Self::WriteBack,
+        Self::Gc,
+        Self::Merge,
+        Self::Mapping,
+        Self::Migration,
+        Self::Metadata,
+    ];
+
+    /// Every cause.
+    pub fn all() -> impl Iterator<Item = Self> {
+        Self::ALL.into_iter()
+    }
+
+    /// The name used in reports.
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::Host => "host",
+            Self::Fill => "fill",
+            Self::WriteBack => "write_back",
+            Self::Gc => "gc",
+            Self::Merge => "merge",
+            Self::Mapping => "mapping",
+            Self::Migration => "migration",
+            Self::Metadata => "metadata",
+        }
+    }
+}
+
+/// What a medium is made of.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum MediumKind {
+    /// NAND or an SSD.
+    Flash,
+    /// A magnetic disk.
+    Disk,
+}
+
+/// Tells media apart in a log of [`Operation`]s.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub struct MediumId(u32);
+
+/// The part of a leaf device that spends time. It keeps its own total for each cause.
+#[derive(Clone, Debug)]
+pub struct Medium {
+    id: MediumId,
+    kind: MediumKind,
+    lanes: u32,
+    busy: [Nanos; Cause::ALL.len()],
+}
+
+impl Medium {
+    /// A new medium whose `lanes` (dies or spindles) can work at the same time.
+    pub fn new(kind: MediumKind, lanes: u32) -> Self {
+        static NEXT_ID: AtomicU32 = AtomicU32::new(0);
+        let id = MediumId(NEXT_ID.fetch_add(1, Ordering::Relaxed));
+        Self { id, kind, lanes: lanes.max(1), busy: Default::default() }
+    }
+
+    /// Charges one operation. Stripes are dealt to the lanes in turn.
+    #[inline]
+    pub fn charge(&mut self, meter: &mut Meter, stripe: u64, service: Nanos) {
+        self.busy[meter.cause as usize] += service;
+        meter.elapsed += service;
+        if meter.logging {
+            meter.log(self, stripe, service);
+        }
+    }
+
+    /// Its name in a log.
+    pub fn id(&self) -> MediumId {
+        self.id
+    }
+
+    /// What it is made of.
+    pub fn kind(&self) -> MediumKind {
+        self.kind
+    }
+
+    /// How many operations it can serve at once.
+    pub fn lanes(&self) -> u32 {
+        self.lanes
+    }
+
+    /// The service time spent for one cause.
+    pub fn busy(&self, cause: Cause) -> Nanos {
+        self.busy[cause as usize]
+    }
+
+    /// Forgets the time spent so far.
+    pub fn reset(&mut self) {
+        self.busy = Default::default();
+    }
+}
+
+/// One logged media operation.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Operation {
+    /// Where it runs.
+    pub medium: MediumId,
+    /// The die or spindle.
+    pub lane: u32,
+    /// How long it occupies the lane.
+    pub service: Nanos,
+    /// Why it happened.
+    pub cause: Cause,
+    /// Operations of one stage may overlap; stages follow each other.
+    pub stage: u32,
+    /// Whether the request's response waits for it.
+    pub host_waits: bool,
+}
+
+/// Travels down the stack with each request and adds up the media time that it causes.
+#[derive(Clone, Debug, Default)]
+pub struct Meter {
+    elapsed: Nanos,
+    cause: Cause,
+    request_time: Nanos,
+    logging: bool,
+    background: bool,
+    stage: u32,
+    operations: Vec<Operation>,
+}
+
+impl Meter {
+    /// A meter that also lists the current request's [`operations`](Self::operations).
+    pub fn logging() -> Self {
+        Self { logging: true, ..Self::default() }
+    }
+
+    /// Starts a request that the workload issued at `time`.
+    #[inline]
+    pub fn begin_request(&mut self, time: Nanos) {
+        self.request_time = time;
+        self.stage = 0;
+        self.operations.clear();
+    }
+
+    /// The current request's own timestamp. It is input, and the same under every clock.
+    #[inline]
+    pub fn request_time(&self) -> Nanos {
+        self.request_time
+    }
+
+    /// The sum of all service times so far.
+    #[inline]
+    pub fn elapsed(&self) -> Nanos {
+        self.elapsed
+    }
+
+    /// The current request's operations, if this meter is [`logging`](Self::logging).
+    pub fn operations(&self) -> &[Operation] {
+        &self.operations
+    }
+
+    /// Books what `work` does under `cause`. The innermost cause wins.
+    #[inline]
+    pub fn because<T>(&mut self, cause: Cause, work: impl FnOnce(&mut Self) -> T) -> T {
+        let outer = std::mem::replace(&mut self.cause, cause);
+        let result = work(self);
+        self.cause = outer;
+        result
+    }
+
+    /// Does `work` that occupies the media but that the response does not wait for.
+    #[inline]
+    pub fn in_background<T>(&mut self, work: impl FnOnce(&mut Self) -> T) -> T {
+        let outer = (std::mem::replace(&mut self.background, true), self.stage);
+        let result = work(self);
+        (self.background, self.stage) = outer;
+        result
+    }
+
+    /// Does `work` for each item; the items' operations may overlap in time.
+    #[inline]
+    pub fn overlapping<I, E>(
+        &mut self,
+        items: impl IntoIterator<Item = I>,
+        mut work: impl FnMut(&mut Self, I) -> Result<(), E>,
+    ) -> Result<(), E> {
+        let first = self.stage;
+        let mut last = first;
+        for item in items {
+            self.stage = first;
+            work(self, item)?;
+            last = last.max(self.stage);
+        }
+        self.stage = last;
+        Ok(())
+    }
+
+    #[inline(never)]
+    fn log(&mut self, medium: &Medium, stripe: u64, service: Nanos) {
+        self.operations.push(Operation {
+            medium: medium.id,
+            lane: (stripe % u64::from(medium.lanes)) as u32,
+            service,
+            cause: self.cause,
+            stage: self.stage,
+            host_waits: !self.background,
+        });
+        self.stage += 1;
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_innermost_cause_is_charged() {
+        let mut medium = Medium::new(MediumKind::Flash, 1);
+        let mut meter = Meter::default();
+        meter.because(Cause::Fill, |meter| {
+            meter.because(Cause::Gc, |meter| medium.charge(meter, 0, Nanos(5)));
+            medium.charge(meter, 0, Nanos(3));
+        });
+        medium.charge(&mut meter, 0, Nanos(1));
+        let busy = [Cause::Gc, Cause::Fill, Cause::Host].map(|cause| medium.busy(cause));
+        assert_eq!(busy, [Nanos(5), Nanos(3), Nanos(1)]);
+        assert_eq!(meter.elapsed(), Nanos(9));
+        assert!(meter.operations().is_empty());
+    }
+
+    #[test]
+    fn the_log_has_lanes_stages_and_background_work() {
+        let mut medium = Medium::new(MediumKind::Disk, 2);
+        let mut meter = Meter::logging();
+        let steps = |meter: &mut Meter, stripe: u64| {
+            (0..stripe).for_each(|_| medium.charge(meter, stripe, Nanos(1)));
+            Ok::<(), ()>(())
+        };
+        meter.overlapping([2, 1], steps).unwrap();
+        meter.in_background(|meter| medium.charge(meter, 0, Nanos(1)));
+        medium.charge(&mut meter, 3, Nanos(1));
+        let log: Vec<_> =
+            meter.operations().iter().map(|op| (op.lane, op.stage, op.host_waits)).collect();
+        assert_eq!(log, [(0, 0, true), (0, 1, true), (1, 0, true), (0, 2, false), (1, 2, true)]);
+    }
+}

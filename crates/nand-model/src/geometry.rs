@@ -34,10 +34,16 @@ pub struct Geometry {
 }
 
 impl Geometry {
-    /// Fails unless there are from 1 to 2³² − 1 pages, which keeps a map entry at four bytes.
+    /// Fails unless there are from 1 to 2³² − 1 pages, which keeps a map entry at four bytes,
+    /// and at most 2²⁰ in a block.
     pub fn new(blocks: u64, pages_per_block: u32) -> Result<Self, ConfigError> {
         if blocks == 0 || pages_per_block == 0 {
             return Err(ConfigError::new("NAND needs at least one block of at least one page"));
+        }
+        if pages_per_block > 1 << 20 {
+            return Err(ConfigError::new(format!(
+                "a block has at most 1048576 pages, not {pages_per_block}"
+            )));
         }
         if blocks.saturating_mul(pages_per_block.into()) > u64::from(u32::MAX) {
             return Err(ConfigError::new(format!(

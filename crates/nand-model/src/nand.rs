@@ -1,7 +1,8 @@
 //! The NAND array and its rules.
 
 use page_device::{
-    Costs, DeviceError, LayerStats, Medium, MediumKind, Meter, NandStats, Nanos, Payload, Traffic,
+    Costs, Description, DeviceError, LayerStats, Medium, MediumKind, Meter, NandStats, Nanos,
+    Payload, Traffic,
 };
 
 use crate::{BlockId, Geometry, PhysicalPage};
@@ -72,9 +73,12 @@ impl<P: Payload> Nand<P> {
         self.geometry
     }
 
-    /// What a page read and a page program cost.
-    pub fn costs(&self) -> Costs {
-        Costs { read: self.timing.read, write: self.timing.program }
+    /// Describes a device of `capacity` pages on this array.
+    pub fn describe(&self, capacity: Option<u64>) -> Description {
+        let costs = Costs { read: self.timing.read, write: self.timing.program };
+        let mut description = Description::new(capacity, costs);
+        description.pages_per_block = Some(self.geometry.pages_per_block());
+        description
     }
 
     /// Reads a page. An erased page is blank.

@@ -1,0 +1,36 @@
+//! Who stays in a cache and who leaves. Nothing here does I/O.
+//!
+//! A [`Replacement`] policy orders slots. A [`Directory`] joins one to the index of resident pages
+//! and does the counting, so that a cache only has to move the data.
+//!
+//! ```
+//! use cachepolicy::{AccessKind, Directory, Lru};
+//! use page_device::PageId;
+//!
+//! let mut cache = Directory::new(Lru::default(), 2)?;
+//! for page in [1, 2, 1, 3].map(PageId) {
+//!     if cache.access(page, AccessKind::Read).is_none() {
+//!         if cache.residents().is_full() {
+//!             cache.evict(Some(page), |_victim| Ok(()))?;
+//!         }
+//!         cache.insert(page, AccessKind::Read);
+//!     }
+//! }
+//! assert_eq!(cache.residents().find(PageId(2)), None);
+//! assert_eq!(cache.residents().stats().read_hits, 1);
+//! # Ok::<(), Box<dyn std::error::Error>>(())
+//! ```
+
+mod directory;
+mod index;
+mod lists;
+mod registry;
+mod replacement;
+mod residents;
+
+pub use directory::Directory;
+pub use index::{PageIndex, PerSlot, Slot};
+pub use lists::Lists;
+pub use registry::{Arguments, Parameter, Policy};
+pub use replacement::*;
+pub use residents::{Resident, Residents};

@@ -1,0 +1,82 @@
+//! Linked lists of slots, without pointers or allocation per entry.
+
+use crate::Slot;
+
+#[derive(Clone, Copy, Debug, Default)]
+struct Link {
+    previous: u32,
+    next: u32,
+}
+
+/// A fixed number of doubly linked lists. A slot is in at most one of them at a time, and every
+/// operation takes constant time. The front of a list is its oldest entry.
+#[derive(Clone, Debug)]
+pub struct Lists {
+    /// Each list is a ring through its own entry at the start, which saves every test for an end.
+    links: Vec<Link>,
+    lists: u32,
+}
+
+impl Default for Lists {
+    /// One list, number 0.
+    fn default() -> Self {
+        Self::new(1)
+    }
+}
+
+impl Lists {
+    /// Empty lists, numbered from 0.
+    pub fn new(lists: u32) -> Self {
+        Self { links: (0..lists).map(|ring| Link { previous: ring, next: ring }).collect(), lists }
+    }
+
+    /// Appends a slot that is in no list.
+    #[inline]
+    pub fn push_back(&mut self, list: u32, slot: Slot) {
+        let node = slot.0 + self.lists;
+        if node as usize >= self.links.len() {
+            self.links.resize(node as usize + 1, Link::default());
+        }
+        let previous = std::mem::replace(&mut self.links[list as usize].previous, node);
+        self.links[previous as usize].next = node;
+        self.links[node as usize] = Link { previous, next: list };
+    }
+
+    /// Takes a slot out of the list that it is in.
+    #[inline]
+    pub fn unlink(&mut self, slot: Slot) {
+        let Link { previous, next } = self.links[(slot.0 + self.lists) as usize];
+        self.links[previous as usize].next = next;
+        self.links[next as usize].previous = previous;
+    }
+
+    /// Moves a slot from the list that it is in to the back of `list`.
+    #[inline]
+    pub fn move_to_back(&mut self, list: u32, slot: Slot) {
+        self.unlink(slot);
+        self.push_back(list, slot);
+    }
+
+    /// The oldest entry.
+    #[inline]
+    pub fn front(&self, list: u32) -> Option<Slot> {
+        self.slot(self.links[list as usize].next)
+    }
+
+    /// Takes out the oldest entry.
+    #[inline]
+    pub fn pop_front(&mut self, list: u32) -> Option<Slot> {
+        self.front(list).inspect(|&slot| self.unlink(slot))
+    }
+
+    /// The next newer entry of a slot's list.
+    #[inline]
+    pub fn after(&self, slot: Slot) -> Option<Slot> {
+        self.slot(self.links[(slot.0 + self.lists) as usize].next)
+    }
+
+    #[inline]
+    fn slot(&self, node: u32) -> Option<Slot> {
+        node.checked_sub(self.lists).map(Slot)
+    }
+}

@@ -1,0 +1,132 @@
+//! The replacement trait and the registry of its policies.
+
+use page_device::{Bytes, PageId};
+
+use crate::{Policy, Slot};
+
+/// Each line declares a policy's file, exports its type and enrols it.
+macro_rules! registry {
+    ($($file:ident::$policy:ident,)*) => {
+        $(mod $file; pub use $file::$policy;)*
+
+        /// The built-in replacement policies.
+        pub const REPLACEMENT_POLICIES: &[Policy<dyn Replacement>] = &[$($file::POLICY),*];
+    };
+}
+
+registry! {
+    lru::Lru,
+}
+
+/// Whether a page is read or written.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum AccessKind {
+    /// It is read, or enters clean.
+    Read,
+    /// It is written, and so is dirty.
+    Write,
+}
+
+/// One access to a cache.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Access {
+    /// The page.
+    pub page: PageId,
+    /// Read or write.
+    pub kind: AccessKind,
+    /// Its number among the reads, writes and demotions that the cache received, from 1.
+    pub time: u64,
+}
+
+impl Access {
+    /// From its parts.
+    #[inline]
+    pub fn new(page: PageId, kind: AccessKind, time: u64) -> Self {
+        Self { page, kind, time }
+    }
+}
+
+/// Decides which page leaves a cache. The cache counts the hits and moves the data.
+pub trait Replacement {
+    /// Learns the number of slots, once, before any other call.
+    fn attach(&mut self, _capacity: u32) {}
+
+    /// A page has entered `slot`.
+    fn insert(&mut self, slot: Slot, access: Access);
+
+    /// The page in `slot` was hit.
+    fn touch(&mut self, slot: Slot, access: Access);
+
+    /// Chooses a page to leave and takes it out; `None` only if there is no page.
+    ///
+    /// `incoming` is the page that will be inserted next, if this eviction makes room for one. The
+    /// cache need not be full, and further evictions may come before that insertion.
+    fn victim(&mut self, incoming: Option<PageId>) -> Option<Slot>;
+
+    /// The page in `slot` is gone for a reason of the cache's own, such as a trim.
+    fn remove(&mut self, slot: Slot);
+
+    /// The page in `slot` was written back and stays.
+    fn cleaned(&mut self, _slot: Slot) {}
+
+    /// The RAM that it needs for each slot, history included. The default is two list links.
+    fn ram_per_page(&self) -> Bytes {
+        Bytes(8)
+    }
+}
+
+impl<R: Replacement + ?Sized> Replacement for Box<R> {
+    fn attach(&mut self, capacity: u32) {
+        (**self).attach(capacity);
+    }
+
+    #[inline]
+    fn insert(&mut self, slot: Slot, access: Access) {
+        (**self).insert(slot, access);
+    }
+
+    #[inline]
+    fn touch(&mut self, slot: Slot, access: Access) {
+        (**self).touch(slot, access);
+    }
+
+    #[inline]
+    fn victim(&mut self, incoming: Option<PageId>) -> Option<Slot> {
+        (**self).victim(incoming)
+    }
+
+    fn remove(&mut self, slot: Slot) {
+        (**self).remove(slot);
+    }
+
+    fn cleaned(&mut self, slot: Slot) {
+        (**self).cleaned(slot);
+    }
+
+    fn ram_per_page(&self) -> Bytes {
+        (**self).ram_per_page()
+    }
+}
+
+/// The pages that a policy evicts on a script such as `"1 2 w3 1"`, where `w` marks a write.
+#[cfg(test)]
+fn evictions(policy: impl Replacement, capacity: u64, script: &str) -> Vec<u64> {
+    let mut cache = crate::Directory::new(policy, capacity).unwrap();
+    let mut evicted = Vec::new();
+    for step in script.split_whitespace() {
+        let kind = if step.starts_with('w') { AccessKind::Write } else { AccessKind::Read };
+        let page = PageId(step.trim_start_matches('w').parse().unwrap());
+        if cache.access(page, kind).is_none() {
+            if cache.residents().is_full() {
+                let note = |victim: crate::Resident| {
+                    evicted.push(victim.page.0);
+                    Ok(())
+                };
+                cache.evict(Some(page), note).unwrap();
+            }
+            cache.insert(page, kind);
+        }
+    }
+    evicted
+}

@@ -1,0 +1,161 @@
+//! What a cache holds, and its counts.
+
+use bitvec::vec::BitVec;
+use page_device::{Bytes, CacheStats, ConfigError, PageId};
+
+use crate::{AccessKind, PageIndex, Slot};
+
+/// A page in a cache.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Resident {
+    /// Where it is.
+    pub slot: Slot,
+    /// Which page it is.
+    pub page: PageId,
+    /// Whether it is newer than its copy below.
+    pub dirty: bool,
+}
+
+/// The resident pages of a cache, their dirty bits and the cache's counts, in no order.
+#[derive(Clone, Debug)]
+pub struct Residents {
+    index: PageIndex,
+    occupied: BitVec,
+    dirty: BitVec,
+    was_hit: BitVec,
+    stats: CacheStats,
+}
+
+impl Residents {
+    /// Slots are 32 bits wide, and policies number their ghosts and list heads beside them.
+    const MAX_CAPACITY: u64 = 1 << 30;
+
+    /// Fails unless `capacity` is from 1 to 2³⁰ pages.
+    pub fn new(capacity: u64) -> Result<Self, ConfigError> {
+        if !(1..=Self::MAX_CAPACITY).contains(&capacity) {
+            return Err(ConfigError::new(format!(
+                "a cache holds from 1 to {} pages, not {capacity}",
+                Self::MAX_CAPACITY
+            )));
+        }
+        let mut stats = CacheStats::default();
+        stats.capacity = capacity;
+        let [occupied, dirty, was_hit] = Default::default();
+        Ok(Self { index: PageIndex::default(), occupied, dirty, was_hit, stats })
+    }
+
+    /// The slot of a page. This counts nothing.
+    #[inline]
+    pub fn find(&self, page: PageId) -> Option<Slot> {
+        self.index.find(page)
+    }
+
+    /// What a slot holds.
+    #[inline]
+    pub fn get(&self, slot: Slot) -> Option<Resident> {
+        (*self.occupied.get(slot.index())?).then(|| self.resident(slot))
+    }
+
+    /// What a slot that is in use holds.
+    #[inline]
+    pub fn resident(&self, slot: Slot) -> Resident {
+        Resident { slot, page: self.index.page(slot), dirty: self.dirty[slot.index()] }
+    }
+
+    /// Counts a hit. A write makes the page dirty.
+    #[inline]
+    pub fn hit(&mut self, slot: Slot, kind: AccessKind) {
+        self.was_hit.set(slot.index(), true);
+        match kind {
+            AccessKind::Read => self.stats.read_hits += 1,
+            AccessKind::Write => {
+                self.stats.write_hits += 1;
+                self.stats.dirty += u64::from(!self.dirty.replace(slot.index(), true));
+            }
+        }
+    }
+
+    /// Adds a page that is not resident; a write makes it dirty. The caller keeps to the capacity.
+    #[inline]
+    pub fn insert(&mut self, page: PageId, kind: AccessKind) -> Slot {
+        let slot = self.index.insert(page);
+        if slot.index() == self.occupied.len() {
+            self.grow();
+        }
+        self.occupied.set(slot.index(), true);
+        if kind == AccessKind::Write {
+            self.dirty.set(slot.index(), true);
+            self.stats.dirty += 1;
+        }
+        slot
+    }
+
+    #[cold]
+    fn grow(&mut self) {
+        for bits in [&mut self.occupied, &mut self.dirty, &mut self.was_hit] {
+            bits.resize(bits.len() + 1024, false);
+        }
+    }
+
+    /// Counts the write-back of a page, if it was dirty, and makes it clean.
+    #[inline]
+    pub fn written_back(&mut self, slot: Slot) {
+        if self.dirty.replace(slot.index(), false) {
+            self.stats.dirty -= 1;
+            self.stats.write_backs += 1;
+        }
+    }
+
+    /// Removes a page that left to make room, after any write-back.
+    #[inline]
+    pub fn evicted(&mut self, slot: Slot) {
+        self.written_back(slot);
+        self.stats.evictions += 1;
+        self.stats.evicted_unused += u64::from(!self.was_hit.replace(slot.index(), false));
+        self.occupied.set(slot.index(), false);
+        self.index.remove(slot);
+    }
+
+    /// Removes a page whose content is no longer needed.
+    pub fn discard(&mut self, slot: Slot) {
+        self.stats.dirty -= u64::from(self.dirty.replace(slot.index(), false));
+        self.was_hit.set(slot.index(), false);
+        self.occupied.set(slot.index(), false);
+        self.index.remove(slot);
+    }
+
+    /// The dirty pages in address order, which is the cheapest in which to write them.
+    pub fn dirty_pages(&self) -> Vec<Resident> {
+        let mut pages: Vec<_> =
+            self.dirty.iter_ones().map(|slot| self.resident(Slot(slot as u32))).collect();
+        pages.sort_unstable_by_key(|resident| resident.page);
+        pages
+    }
+
+    /// Whether every slot is in use.
+    #[inline]
+    pub fn is_full(&self) -> bool {
+        self.index.len() as u64 >= self.stats.capacity
+    }
+
+    /// The counts.
+    #[inline]
+    pub fn stats(&self) -> CacheStats {
+        let mut stats = self.stats;
+        stats.resident = self.index.len() as u64;
+        stats
+    }
+
+    /// The RAM of a full index that keeps `extra` bytes for each page beside an 8-byte page id, a
+    /// 4-byte hash bucket and a byte of flags.
+    pub fn table_ram(&self, extra: Bytes) -> Bytes {
+        Bytes(self.stats.capacity * (13 + extra.0))
+    }
+
+    /// Zeroes the counts and keeps the pages.
+    pub fn reset_stats(&mut self) {
+        let old = std::mem::take(&mut self.stats);
+        (self.stats.capacity, self.stats.dirty) = (old.capacity, old.dirty);
+    }
+}

@@ -1,0 +1,108 @@
+//! The settings that the translation layers share.
+
+use nand_model::Geometry;
+use page_device::ConfigError;
+
+use crate::Start;
+
+/// When garbage is collected.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct GcConfig {
+    /// Collection starts when no more than this many blocks are free.
+    pub low_watermark: u32,
+    /// It stops when this many are.
+    pub high_watermark: u32,
+}
+
+impl GcConfig {
+    /// From the two watermarks, in free blocks.
+    pub fn new(low_watermark: u32, high_watermark: u32) -> Self {
+        Self { low_watermark, high_watermark }
+    }
+
+    pub(crate) fn check(&self, geometry: Geometry) -> Result<(), ConfigError> {
+        let (low, high) = (self.low_watermark, self.high_watermark);
+        if low == 0 || low >= high {
+            return Err(ConfigError::new(format!(
+                "the GC watermarks must satisfy 1 <= low < high, but low is {low} and high is {high}"
+            )));
+        }
+        if geometry.blocks() <= high {
+            return Err(ConfigError::new(format!(
+                "{} blocks are too few: GC keeps {high} free, and needs one more to write to",
+                geometry.blocks()
+            )));
+        }
+        Ok(())
+    }
+}
+
+impl Default for GcConfig {
+    /// 2 and 3, which leaves nearly all spare blocks to gather invalid pages.
+    fn default() -> Self {
+        Self::new(2, 3)
+    }
+}
+
+/// The settings of a translation layer.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct FtlConfig {
+    /// The blocks hidden from the host. `None` is [`default_spare`](Self::default_spare).
+    pub spare: Option<u32>,
+    /// Garbage collection.
+    pub gc: GcConfig,
+    /// What the flash holds before the first request.
+    pub start: Start,
+    /// Seeds every random choice.
+    pub seed: u64,
+}
+
+impl FtlConfig {
+    /// Sets the spare blocks.
+    pub fn with_spare(mut self, blocks: u32) -> Self {
+        self.spare = Some(blocks);
+        self
+    }
+
+    /// Sets how garbage is collected.
+    pub fn with_gc(mut self, gc: GcConfig) -> Self {
+        self.gc = gc;
+        self
+    }
+
+    /// Sets the start state.
+    pub fn with_start(mut self, start: Start) -> Self {
+        self.start = start;
+        self
+    }
+
+    /// A tenth of the blocks. A small device gets 7% beyond the blocks that its scheme reserves,
+    /// which would otherwise leave it no room to gather invalid pages.
+    pub fn default_spare(blocks: u32, reserved: u32) -> u32 {
+        (blocks / 10).max(reserved.saturating_add((u64::from(blocks) * 7 / 100) as u32))
+    }
+
+    /// The blocks that the host sees, for a scheme that needs `least_spare` for `purpose`.
+    pub(crate) fn logical_blocks(
+        &self,
+        geometry: Geometry,
+        least_spare: u32,
+        purpose: &str,
+    ) -> Result<u32, ConfigError> {
+        let blocks = geometry.blocks();
+        let spare = self.spare.unwrap_or(Self::default_spare(blocks, least_spare));
+        if spare < least_spare {
+            return Err(ConfigError::new(format!(
+                "too few spare blocks: {spare}, where {purpose} needs {least_spare}"
+            )));
+        }
+        if spare >= blocks {
+            return Err(ConfigError::new(format!(
+                "{spare} spare blocks leave none of the {blocks} blocks for data"
+            )));
+        }
+        Ok(blocks - spare)
+    }
+}

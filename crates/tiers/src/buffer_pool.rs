@@ -1,0 +1,125 @@
+//! The cache in RAM.
+
+use cachepolicy::{AccessKind, Directory, PerSlot, Replacement};
+use page_device::{
+    Cause, ConfigError, Description, Device, DeviceError, LayerStats, Meter, PageId, Payload,
+    Traffic,
+};
+
+/// A write-back cache in RAM, whose hits take no time.
+///
+/// On a miss in a full pool the victim leaves first: written if dirty, else demoted.
+#[derive(Debug)]
+pub struct BufferPool<P, D, R> {
+    below: D,
+    directory: Directory<R>,
+    frames: PerSlot<P>,
+    address_limit: Option<u64>,
+    fetch_on_write: bool,
+    traffic: Traffic,
+}
+
+impl<P: Payload, D: Device<P>, R: Replacement> BufferPool<P, D, R> {
+    /// An empty pool of `pages` frames.
+    pub fn new(below: D, policy: R, pages: u64) -> Result<Self, ConfigError> {
+        Ok(Self {
+            address_limit: below.describe().capacity,
+            below,
+            directory: Directory::new(policy, pages)?,
+            frames: PerSlot::default(),
+            fetch_on_write: false,
+            traffic: Traffic::default(),
+        })
+    }
+
+    /// Sets whether a write miss first reads the page, as a database does for an update.
+    pub fn with_fetch_on_write(mut self, fetch: bool) -> Self {
+        self.fetch_on_write = fetch;
+        self
+    }
+
+    /// Gives back the device below. Pages not yet flushed are lost, as in a power cut.
+    pub fn into_parts(self) -> D {
+        self.below
+    }
+
+    #[inline]
+    fn make_room(&mut self, page: PageId, meter: &mut Meter) -> Result<(), DeviceError> {
+        DeviceError::check_range(page, self.address_limit)?;
+        if self.directory.residents().is_full() {
+            self.directory.evict(Some(page), |victim| {
+                let data = self.frames[victim.slot].clone();
+                if victim.dirty {
+                    meter.because(Cause::WriteBack, |m| self.below.write(victim.page, data, m))
+                } else {
+                    self.below.demote(victim.page, data, meter)
+                }
+            })?;
+        }
+        Ok(())
+    }
+}
+
+impl<P: Payload, D: Device<P>, R: Replacement> Device<P> for BufferPool<P, D, R> {
+    #[inline]
+    fn read(&mut self, page: PageId, meter: &mut Meter) -> Result<P, DeviceError> {
+        self.traffic.reads += 1;
+        if let Some(slot) = self.directory.access(page, AccessKind::Read) {
+            return Ok(self.frames[slot].clone());
+        }
+        self.make_room(page, meter)?;
+        let data = self.below.read(page, meter)?;
+        self.frames.set(self.directory.insert(page, AccessKind::Read), data.clone());
+        Ok(data)
+    }
+
+    #[inline]
+    fn write(&mut self, page: PageId, data: P, meter: &mut Meter) -> Result<(), DeviceError> {
+        self.traffic.writes += 1;
+        if let Some(slot) = self.directory.access(page, AccessKind::Write) {
+            self.frames[slot] = data;
+            return Ok(());
+        }
+        self.make_room(page, meter)?;
+        if self.fetch_on_write {
+            self.below.read(page, meter)?;
+        }
+        self.frames.set(self.directory.insert(page, AccessKind::Write), data);
+        Ok(())
+    }
+
+    fn describe(&self) -> Description {
+        self.below.describe()
+    }
+
+    fn trim(&mut self, page: PageId, meter: &mut Meter) -> Result<(), DeviceError> {
+        self.traffic.trims += 1;
+        self.directory.discard(page);
+        self.below.trim(page, meter)
+    }
+
+    fn flush(&mut self, meter: &mut Meter) -> Result<(), DeviceError> {
+        for dirty in self.directory.residents().dirty_pages() {
+            let data = self.frames[dirty.slot].clone();
+            meter.because(Cause::WriteBack, |meter| self.below.write(dirty.page, data, meter))?;
+            self.directory.written_back(dirty.slot);
+        }
+        self.below.flush(meter)
+    }
+
+    fn below(&mut self) -> Vec<&mut dyn Device<P>> {
+        vec![&mut self.below]
+    }
+
+    fn stats(&self) -> LayerStats {
+        let mut stats = LayerStats::new(self.traffic);
+        stats.cache = Some(self.directory.residents().stats());
+        stats.table_ram = self.directory.table_ram();
+        stats
+    }
+
+    fn reset_stats(&mut self) {
+        self.traffic = Traffic::default();
+        self.directory.reset_stats();
+    }
+}

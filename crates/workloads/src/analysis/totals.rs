@@ -1,0 +1,92 @@
+//! Counts of requests.
+
+use page_device::{Bytes, Nanos};
+
+use crate::{Addressing, Op, PageSize, Paging, Request};
+
+/// The requests of a workload, counted.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Totals {
+    /// Requests that read.
+    pub read_requests: u64,
+    /// Requests that write.
+    pub write_requests: u64,
+    /// Requests that trim.
+    pub trim_requests: u64,
+    /// Pages read.
+    pub page_reads: u64,
+    /// Pages written.
+    pub page_writes: u64,
+    /// Bytes read; whole pages, if the workload names pages.
+    pub bytes_read: Bytes,
+    /// Bytes written, likewise.
+    pub bytes_written: Bytes,
+    /// The number of volumes.
+    pub volumes: u32,
+    earliest: Nanos,
+    latest: Nanos,
+    paging: Paging,
+    unit: Bytes,
+}
+
+impl Totals {
+    /// Before the first request.
+    pub fn new(addressing: Addressing, page_size: PageSize) -> Self {
+        Self {
+            read_requests: 0,
+            write_requests: 0,
+            trim_requests: 0,
+            page_reads: 0,
+            page_writes: 0,
+            bytes_read: Bytes(0),
+            bytes_written: Bytes(0),
+            volumes: 0,
+            earliest: Nanos::MAX,
+            latest: Nanos::ZERO,
+            paging: Paging::new(addressing, page_size),
+            unit: if addressing == Addressing::Bytes { Bytes(1) } else { page_size.bytes() },
+        }
+    }
+
+    /// Counts more requests.
+    pub fn add(&mut self, requests: &[Request]) {
+        // Sums without branches, since reads and writes alternate at random.
+        let (mut count, mut pages, mut length) = ([0u64; 2], [0u64; 2], [0u64; 2]);
+        let (mut earliest, mut latest, mut last_volume) = (self.earliest, self.latest, 0);
+        for request in requests {
+            let span = u64::from(self.paging.span(request).1);
+            for (index, op) in [Op::Read, Op::Write].into_iter().enumerate() {
+                let matches = u64::from(request.op == op);
+                count[index] += matches;
+                pages[index] += matches * span;
+                length[index] += matches * u64::from(request.length);
+            }
+            earliest = earliest.min(request.time);
+            latest = latest.max(request.time);
+            last_volume = last_volume.max(request.volume.0);
+        }
+        let grow = |total: Bytes, length: u64| {
+            Bytes(total.0.saturating_add(length.saturating_mul(self.unit.0)))
+        };
+        self.bytes_read = grow(self.bytes_read, length[0]);
+        self.bytes_written = grow(self.bytes_written, length[1]);
+        self.read_requests += count[0];
+        self.write_requests += count[1];
+        self.trim_requests += requests.len() as u64 - count[0] - count[1];
+        self.page_reads += pages[0];
+        self.page_writes += pages[1];
+        self.volumes = self.volumes.max(u32::from(last_volume) + 1);
+        (self.earliest, self.latest) = (earliest, latest);
+    }
+
+    /// All requests.
+    pub fn requests(&self) -> u64 {
+        self.read_requests + self.write_requests + self.trim_requests
+    }
+
+    /// From the earliest timestamp to the latest, unless they are the same.
+    pub fn duration(&self) -> Option<Nanos> {
+        (self.latest > self.earliest).then(|| self.latest.since(self.earliest))
+    }
+}

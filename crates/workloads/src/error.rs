@@ -1,0 +1,32 @@
+//! Why a workload could not be read.
+
+use std::fmt;
+
+/// A trace that cannot be opened or read, with the place in it where there is one.
+#[derive(Clone, Debug, thiserror::Error)]
+#[error("{0}")]
+pub struct TraceError(String);
+
+impl TraceError {
+    /// An error in the workload called `name`.
+    pub fn new(name: &str, cause: impl fmt::Display) -> Self {
+        Self(format!("{name}: {cause}"))
+    }
+
+    pub(crate) fn at_line(name: &str, line: u64, cause: impl fmt::Display) -> Self {
+        Self(format!("{name}:{line}: {cause}"))
+    }
+}
+
+/// Text from a trace, made short and safe for one line of a terminal.
+pub(crate) fn excerpt(text: &[u8]) -> String {
+    const LONGEST: usize = 100;
+    let mut shown: String = String::from_utf8_lossy(&text[..text.len().min(LONGEST)])
+        .chars()
+        .map(|c| if c.is_control() { ' ' } else { c })
+        .collect();
+    if text.len() > LONGEST {
+        shown.push('…');
+    }
+    format!("`{shown}`")
+}

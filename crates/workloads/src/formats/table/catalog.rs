@@ -1,0 +1,129 @@
+//! The columns of each known table.
+
+use page_device::Nanos;
+
+use super::column::Column::{self, *};
+use super::column::{BYTE, OpCode, SECOND, SECTOR};
+use super::fields::Separator;
+
+#[derive(Debug)]
+pub(in crate::formats) struct TableFormat {
+    pub(in crate::formats) name: &'static str,
+    pub(in crate::formats) summary: &'static str,
+    /// Each column with its names in a header, between `|`, in lower case and without punctuation.
+    pub(super) columns: &'static [(&'static str, Column)],
+    pub(super) separator: Separator,
+    pub(super) detection: Detection,
+    pub(super) allows_more_fields: bool,
+}
+
+/// What it takes for a file to be read as a format.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) enum Detection {
+    /// Its header, or lines that fit.
+    Content,
+    /// Its header, or its name from the user.
+    Header,
+    /// Lines that fit, and fit no earlier format.
+    LastResort,
+}
+
+const fn commas(
+    name: &'static str,
+    summary: &'static str,
+    columns: &'static [(&'static str, Column)],
+) -> TableFormat {
+    let (separator, detection) = (Separator::COMMA, Detection::Content);
+    TableFormat { name, summary, columns, separator, detection, allows_more_fields: false }
+}
+
+const fn blanks(
+    name: &'static str,
+    summary: &'static str,
+    columns: &'static [(&'static str, Column)],
+) -> TableFormat {
+    TableFormat { separator: Separator::BLANKS, ..commas(name, summary, columns) }
+}
+
+impl TableFormat {
+    const fn by(self, detection: Detection) -> Self {
+        Self { detection, ..self }
+    }
+}
+
+const NANOSECOND_COLUMNS: &[(&str, Column)] = &[
+    ("time", Ticks(Nanos(1))),
+    ("device", VolumeNumber),
+    ("sector", Offset(SECTOR)),
+    ("count", Size(SECTOR)),
+    ("type", Op(OpCode::OneIsRead)),
+];
+
+const PAGES: &str = "tierlab's own: `op,page` or `op,page,time`, or one page a line";
+const PAGE: (&str, Column) = ("page|pages|pageid", Page);
+const OP: (&str, Column) = ("op|operation", Op(OpCode::Word));
+const SECONDS: (&str, Column) = ("time|timestamp", Time(SECOND));
+
+pub(in crate::formats) const FORMATS: &[TableFormat] = &[
+    TableFormat {
+        allows_more_fields: true,
+        ..commas(
+            "spc",
+            "Storage Performance Council: `ASU,LBA,size,op,time`",
+            &[
+                ("asu", VolumeNumber),
+                ("lba", Offset(SECTOR)),
+                ("size", Size(BYTE)),
+                ("op|opcode", Op(OpCode::Word)),
+                SECONDS,
+            ],
+        )
+    },
+    commas(
+        "msr",
+        "MSR Cambridge: `time,host,disk,type,offset,size,response`",
+        &[
+            ("time|timestamp", Ticks(Nanos(100))),
+            ("host|hostname", VolumeName),
+            ("disk|disknumber", VolumeNumber),
+            ("type", Op(OpCode::Word)),
+            ("offset", Offset(BYTE)),
+            ("size", Size(BYTE)),
+            ("response|responsetime", Number),
+        ],
+    ),
+    blanks("mqsim", "MQSim: `time device sector count type`, in nanoseconds", NANOSECOND_COLUMNS),
+    blanks("ssdsim", "SSDsim: the same as mqsim", NANOSECOND_COLUMNS).by(Detection::LastResort),
+    blanks(
+        "disksim",
+        "DiskSim: `time device sector count flags`, in milliseconds",
+        &[
+            ("time", Time(Nanos(1_000_000))),
+            ("device", VolumeNumber),
+            ("sector", Offset(SECTOR)),
+            ("count", Size(SECTOR)),
+            ("flags", Op(OpCode::ReadFlag)),
+        ],
+    )
+    .by(Detection::LastResort),
+    commas(
+        "cloudphysics",
+        "CloudPhysics: `version,time,op,size,lbn`",
+        &[
+            ("version", Number),
+            SECONDS,
+            ("op", Op(OpCode::Scsi)),
+            ("size", Size(BYTE)),
+            ("lbn", Offset(SECTOR)),
+        ],
+    ),
+    blanks(
+        "arc",
+        "The traces of the ARC paper: `start count ignored number`",
+        &[("start", Page), ("count", PageCount), ("ignored", Number), ("number", Number)],
+    ),
+    commas("pages", PAGES, &[OP, PAGE, SECONDS]),
+    commas("pages", PAGES, &[OP, PAGE]),
+    commas("pages", PAGES, &[PAGE, ("iswrite", Op(OpCode::OneIsWrite))]).by(Detection::Header),
+    commas("pages", PAGES, &[PAGE]),
+];

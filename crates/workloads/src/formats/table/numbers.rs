@@ -1,0 +1,118 @@
+//! Numbers in fields, read exactly: timestamps and addresses do not fit a float.
+
+use page_device::Nanos;
+
+/// What is wrong with a field, to follow its name and text.
+pub(super) type Complaint = &'static str;
+
+const ROUNDED: Complaint =
+    "was rounded by a spreadsheet and has lost digits; use the original file";
+const TOO_LARGE: Complaint = "is too large";
+
+#[inline]
+fn digits(field: &[u8]) -> Option<u64> {
+    if field.is_empty() {
+        return None;
+    }
+    field.iter().try_fold(0u64, |value, byte| {
+        let digit = byte.wrapping_sub(b'0');
+        (digit < 10).then_some(())?;
+        value.checked_mul(10)?.checked_add(digit.into())
+    })
+}
+
+/// A whole number. `4096.0`, as data frames write it, is one too.
+#[inline]
+pub(super) fn whole(field: &[u8]) -> Result<u64, Complaint> {
+    digits(field).map_or_else(|| unusual_whole(field), Ok)
+}
+
+#[cold]
+fn unusual_whole(field: &[u8]) -> Result<u64, Complaint> {
+    if let Some(hex) = field.strip_prefix(b"0x").or(field.strip_prefix(b"0X")) {
+        return hexadecimal(hex);
+    }
+    let decimal = Decimal::parse(field).ok_or("is not a whole number")?;
+    match decimal.fraction {
+        _ if decimal.exponent > 0 => Err(ROUNDED),
+        b"000" => Err("may hold a thousands separator; save the file without them"),
+        zeros if decimal.exponent == 0 && zeros.iter().all(|&digit| digit == b'0') => {
+            digits(decimal.whole).ok_or(TOO_LARGE)
+        }
+        _ => Err("is not a whole number"),
+    }
+}
+
+pub(super) fn hexadecimal(field: &[u8]) -> Result<u64, Complaint> {
+    let field = field.strip_prefix(b"0x").or(field.strip_prefix(b"0X")).unwrap_or(field);
+    let text = str::from_utf8(field).ok().filter(|text| !text.starts_with('+'));
+    text.and_then(|text| u64::from_str_radix(text, 16).ok()).ok_or("is not a hexadecimal number")
+}
+
+/// A time in `unit`, with a decimal point or comma, cut to whole nanoseconds.
+#[inline]
+pub(super) fn time(field: &[u8], unit: Nanos) -> Result<Nanos, Complaint> {
+    let decimal = Decimal::parse(field).ok_or("is not a number")?;
+    if decimal.exponent > 0 {
+        return Err(ROUNDED);
+    }
+    let whole = if decimal.whole.is_empty() { Some(0) } else { digits(decimal.whole) };
+    let mut nanos = whole.and_then(|whole| whole.checked_mul(unit.0)).ok_or(TOO_LARGE)?;
+    let mut place = unit.0;
+    for digit in decimal.fraction {
+        place /= 10;
+        nanos = nanos.checked_add(place * u64::from(digit - b'0')).ok_or(TOO_LARGE)?;
+    }
+    let scale = 10u64.checked_pow(decimal.exponent.unsigned_abs());
+    Ok(Nanos(if decimal.exponent == 0 { nanos } else { scale.map_or(0, |scale| nanos / scale) }))
+}
+
+struct Decimal<'a> {
+    whole: &'a [u8],
+    fraction: &'a [u8],
+    exponent: i32,
+}
+
+impl<'a> Decimal<'a> {
+    #[inline]
+    fn parse(field: &'a [u8]) -> Option<Self> {
+        let split = |text: &'a [u8]| {
+            text.split_at(text.iter().position(|b| !b.is_ascii_digit()).unwrap_or(text.len()))
+        };
+        let (whole, rest) = split(field.strip_prefix(b"+").unwrap_or(field));
+        let (fraction, rest) = match rest {
+            [b'.' | b',', rest @ ..] => split(rest),
+            _ => (&rest[..0], rest),
+        };
+        let exponent = match rest {
+            [] => 0,
+            [b'e' | b'E', exponent @ ..] => str::from_utf8(exponent).ok()?.parse().ok()?,
+            _ => return None,
+        };
+        (whole.len() + fraction.len() > 0).then_some(Self { whole, fraction, exponent })
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn times_keep_every_digit() {
+        assert_eq!(time(b"128166386783630075", Nanos(100)), Ok(Nanos(12816638678363007500)));
+        let second = Nanos(1_000_000_000);
+        assert_eq!(time(b"1456095145,133076001", second), Ok(Nanos(1456095145133076001)));
+        assert_eq!(time(b"2.5e-05", second), Ok(Nanos(25_000)));
+        assert_eq!(time(b"99999999999", second), Err(TOO_LARGE));
+    }
+
+    #[test]
+    fn a_rounded_number_is_never_used() {
+        assert_eq!(whole(b"1.28166E+17"), Err(ROUNDED));
+        assert_eq!(time(b"1,28166E+17", Nanos(100)), Err(ROUNDED));
+        assert_eq!(whole(b"4096.0"), Ok(4096));
+        for field in ["4.000", "4,096", "-1", "", "1.5", "18446744073709551616"] {
+            assert!(whole(field.as_bytes()).is_err(), "{field}");
+        }
+    }
+}

@@ -1,0 +1,64 @@
+//! What all formats with one record to a line share.
+
+use super::{Decoder, Volumes};
+use crate::error::excerpt;
+use crate::input::{Lines, Reader};
+use crate::workload::BATCH;
+use crate::{Request, TraceError};
+
+/// Reads the lines of one format.
+pub(super) trait LineParser {
+    /// The lines of title and header at the start.
+    fn preamble(&self) -> u64 {
+        0
+    }
+
+    /// The line's request, `None` if it is a record of something else, or what is wrong with it.
+    fn parse(&mut self, line: &[u8], volumes: &mut Volumes) -> Result<Option<Request>, String>;
+}
+
+/// Whether a line is blank, a comment or a spreadsheet's empty row.
+fn is_filler(line: &[u8]) -> bool {
+    let line = line.trim_ascii();
+    let comment = line.strip_prefix(b"\"").unwrap_or(line);
+    comment.starts_with(b"#")
+        || comment.starts_with(b"//")
+        || line.iter().all(|byte| b",;|\t \"*\x1a".contains(byte))
+}
+
+/// The lines of a sample that hold something, with their numbers.
+pub(super) fn content(sample: &str) -> impl Iterator<Item = (u64, &[u8])> {
+    (1..).zip(sample.lines().map(str::as_bytes)).filter(|(_, line)| !is_filler(line))
+}
+
+pub(super) struct TextDecoder<'a, L> {
+    lines: Lines<'a>,
+    parser: L,
+}
+
+impl<'a, L> TextDecoder<'a, L> {
+    pub(super) fn new(name: &'a str, text: Reader<'a>, parser: L) -> Self {
+        Self { lines: Lines::new(name, text), parser }
+    }
+}
+
+impl<L: LineParser> Decoder for TextDecoder<'_, L> {
+    fn fill(&mut self, batch: &mut Vec<Request>, volumes: &mut Volumes) -> Result<(), TraceError> {
+        let preamble = self.parser.preamble();
+        while batch.len() < BATCH {
+            let Some((number, line)) = self.lines.next()? else { break };
+            let is_plain = line.first().is_some_and(u8::is_ascii_alphanumeric);
+            if number <= preamble || (!is_plain && is_filler(line)) {
+                continue;
+            }
+            match self.parser.parse(line, volumes) {
+                Ok(request) => batch.extend(request),
+                Err(cause) => {
+                    let cause = format!("{cause}, in {}", excerpt(line));
+                    return Err(self.lines.error(cause));
+                }
+            }
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,42 @@
+//! Decompression, chosen by content.
+
+use std::io::{self, Cursor, Read};
+
+use super::{Reader, read_fully};
+
+pub(super) fn decompress(mut source: Reader<'_>) -> io::Result<Reader<'_>> {
+    let mut magic = vec![0; 10];
+    let length = read_fully(&mut source, &mut magic)?;
+    magic.truncate(length);
+    let whole = Cursor::new(magic.clone()).chain(source);
+    let (kind, decoder): (_, Reader<'_>) = match magic[..] {
+        [0x1f, 0x8b, 0x08, ..] => ("gzip", Box::new(flate2::read::MultiGzDecoder::new(whole))),
+        // The second is the skippable frame with which `pzstd` begins.
+        [0x28, 0xb5, 0x2f, 0xfd, ..] | [0x50..=0x5f, 0x2a, 0x4d, 0x18, ..] => {
+            ("zstd", Box::new(zstd::Decoder::new(whole)?))
+        }
+        [b'P', b'K', 3, 4, ..] => {
+            return Err(io::Error::other("is a zip archive or a spreadsheet: unpack or export it"));
+        }
+        _ => return Ok(Box::new(whole)),
+    };
+    Ok(Box::new(Archive { kind, decoder }))
+}
+
+/// Names the archive in its decoder's errors.
+struct Archive<'a> {
+    kind: &'static str,
+    decoder: Reader<'a>,
+}
+
+impl Read for Archive<'_> {
+    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
+        self.decoder.read(buffer).map_err(|error| match error.kind() {
+            io::ErrorKind::Interrupted => error,
+            _ => io::Error::other(format!(
+                "the {} data is cut short or damaged ({error})",
+                self.kind
+            )),
+        })
+    }
+}

@@ -1,0 +1,30 @@
+//! Requests: read from a [`Trace`] or made by a [`Generator`], and summed up in a [`Profile`].
+//!
+//! ```
+//! use page_device::Bytes;
+//! use workloads::{Input, PageSize, Profile, Trace, TraceOptions};
+//!
+//! let text = "0,16,8192,w,0.0\n0,24,512,r,0.5\n";
+//! let trace = Trace::open(Input::memory("two requests", text.as_bytes()), &TraceOptions::default())?;
+//! let profile = Profile::of(&trace, PageSize::new(Bytes(4096))?, &mut |_progress| {})?;
+//! assert_eq!((profile.totals.page_writes, profile.footprint.pages()), (2, 2));
+//! # Ok::<(), Box<dyn std::error::Error>>(())
+//! ```
+
+mod analysis;
+mod error;
+mod formats;
+mod generators;
+mod input;
+mod request;
+mod trace;
+mod workload;
+
+pub use analysis::{Footprint, Packing, Profile, Totals};
+pub use error::TraceError;
+pub use formats::formats;
+pub use generators::{Generator, HotCold, Model, Uniform, Zipf};
+pub use input::{Input, decode_text};
+pub use request::{Addressing, Op, PageSize, Paging, Request, Volume};
+pub use trace::{Trace, TraceOptions};
+pub use workload::{Stream, Workload, WorkloadInfo, for_each_batch};

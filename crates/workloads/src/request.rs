@@ -1,0 +1,169 @@
+//! A request, and the pages that it touches.
+
+use page_device::{Bytes, ConfigError, Nanos, PageId};
+
+/// What a request does.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Op {
+    /// Reads.
+    Read,
+    /// Writes.
+    Write,
+    /// Says that the content is no longer needed.
+    Trim,
+}
+
+/// A volume of a trace. Volumes are numbered from 0 as they first appear.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub struct Volume(pub u16);
+
+/// What a workload's addresses and lengths count.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Addressing {
+    /// Bytes.
+    Bytes,
+    /// Pages, of whatever size.
+    Pages,
+    /// Pages whose numbers are only names: neighbours have nothing in common.
+    Ids,
+}
+
+/// One request of a workload.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Request {
+    /// When it was issued, by the trace's own clock; zero if the workload has no times.
+    pub time: Nanos,
+    /// Where it starts, as the workload's [`Addressing`] counts.
+    pub start: u64,
+    /// Its length, in the same unit.
+    pub length: u32,
+    /// The volume that it addresses.
+    pub volume: Volume,
+    /// What it does.
+    pub op: Op,
+}
+
+impl Request {
+    /// A request to volume 0 at time 0.
+    #[inline]
+    pub fn new(op: Op, start: u64, length: u32) -> Self {
+        Self { time: Nanos::ZERO, start, length, volume: Volume(0), op }
+    }
+
+    /// Sets its time.
+    #[inline]
+    pub fn at(mut self, time: Nanos) -> Self {
+        self.time = time;
+        self
+    }
+
+    /// Checks a record's range against the limits that keep page ids apart and requests finite.
+    #[inline]
+    pub(crate) fn checked(
+        op: Op,
+        start: u64,
+        length: u64,
+        addressing: Addressing,
+    ) -> Result<Self, &'static str> {
+        let (longest, too_long, end, too_far) = match addressing {
+            Addressing::Bytes => (
+                u32::MAX.into(),
+                "the request is past the limit of 4 GiB",
+                1 << (Paging::VOLUME_SHIFT + 9),
+                "the address is past the limit of 128 PiB",
+            ),
+            Addressing::Pages | Addressing::Ids => (
+                1 << 20,
+                "the request is past the limit of 1048576 pages",
+                u64::MAX,
+                "the request runs past the last possible page",
+            ),
+        };
+        if length > longest {
+            return Err(too_long);
+        }
+        if start > end - length.saturating_sub(1) {
+            return Err(too_far);
+        }
+        Ok(Self::new(op, start, length as u32))
+    }
+}
+
+/// The size of a page: a power of two from 512 bytes to 16 MiB.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub struct PageSize {
+    shift: u32,
+}
+
+impl PageSize {
+    /// Fails for any other size.
+    pub fn new(size: Bytes) -> Result<Self, ConfigError> {
+        if size.0.is_power_of_two() && (512..=1 << 24).contains(&size.0) {
+            return Ok(Self { shift: size.0.trailing_zeros() });
+        }
+        Err(ConfigError::new(format!(
+            "a page size is a power of two from 512B to 16MiB, such as 4KiB, not {size}"
+        )))
+    }
+
+    /// In bytes.
+    pub fn bytes(self) -> Bytes {
+        Bytes(1 << self.shift)
+    }
+
+    /// The size of so many pages.
+    pub fn of(self, pages: u64) -> Bytes {
+        Bytes(pages.saturating_mul(1 << self.shift))
+    }
+}
+
+impl Default for PageSize {
+    /// 4 KiB.
+    fn default() -> Self {
+        Self { shift: 12 }
+    }
+}
+
+/// Turns requests into pages. A page id holds its volume in the top 16 bits.
+#[derive(Clone, Copy, Debug)]
+pub struct Paging {
+    shift: u32,
+}
+
+impl Paging {
+    pub(crate) const VOLUME_SHIFT: u32 = 48;
+
+    /// For a workload with this addressing.
+    pub fn new(addressing: Addressing, page_size: PageSize) -> Self {
+        Self { shift: if addressing == Addressing::Bytes { page_size.shift } else { 0 } }
+    }
+
+    /// The first page that a request overlaps, and how many it overlaps.
+    #[inline]
+    pub fn span(self, request: &Request) -> (PageId, u32) {
+        let first = request.start >> self.shift;
+        let count = match request.length.checked_sub(1) {
+            Some(rest) => (request.start.saturating_add(rest.into()) >> self.shift) - first + 1,
+            None => 0,
+        };
+        (PageId(u64::from(request.volume.0) << Self::VOLUME_SHIFT | first), count as u32)
+    }
+
+    /// Every page that a request overlaps, in ascending order.
+    #[inline]
+    pub fn pages(self, request: &Request) -> impl Iterator<Item = PageId> + use<> {
+        let (first, count) = self.span(request);
+        (0..count).map(move |offset| PageId(first.0 + u64::from(offset)))
+    }
+}
+
+#[test]
+fn a_partial_page_counts_as_a_page_and_an_empty_request_touches_none() {
+    let paging = Paging::new(Addressing::Bytes, PageSize::default());
+    let span = |start, length| paging.span(&Request::new(Op::Read, start, length));
+    assert_eq!(span(4095, 2), (PageId(0), 2));
+    assert_eq!(span(4096, 4096), (PageId(1), 1));
+    assert_eq!(span(4100, 0).1, 0);
+}

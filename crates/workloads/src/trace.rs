@@ -1,0 +1,74 @@
+//! A recorded workload.
+
+use crate::formats::{self, Decoder, Reading, Volumes};
+use crate::input::Position;
+use crate::{Input, Request, Stream, TraceError, Workload, WorkloadInfo};
+
+/// How to read a [`Trace`].
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct TraceOptions {
+    /// One of [`formats`](crate::formats()); `None` detects it from the content.
+    pub format: Option<String>,
+}
+
+/// A trace in any known format, compressed or not. It is read as a stream and never held whole.
+#[derive(Debug)]
+pub struct Trace {
+    input: Input,
+    reading: Reading,
+    info: WorkloadInfo,
+}
+
+impl Trace {
+    /// Reads the start of `input` to settle its format.
+    pub fn open(input: Input, options: &TraceOptions) -> Result<Self, TraceError> {
+        let reading = formats::detect(&input, options)?;
+        let info = reading.info(input.name());
+        Ok(Self { input, reading, info })
+    }
+
+    fn pass(&self, is_last: bool) -> Result<Box<dyn Stream + '_>, TraceError> {
+        let (bytes, position) = self.input.open(is_last)?;
+        let decoder = self.reading.decoder(self.input.name(), bytes);
+        let volumes = Volumes::default();
+        Ok(Box::new(Pass { trace: self, decoder, volumes, position, is_empty: true }))
+    }
+}
+
+impl Workload for Trace {
+    fn info(&self) -> &WorkloadInfo {
+        &self.info
+    }
+
+    fn stream(&self) -> Result<Box<dyn Stream + '_>, TraceError> {
+        self.pass(false)
+    }
+
+    fn last_stream(&self) -> Result<Box<dyn Stream + '_>, TraceError> {
+        self.pass(true)
+    }
+}
+
+struct Pass<'a> {
+    trace: &'a Trace,
+    decoder: Box<dyn Decoder + 'a>,
+    volumes: Volumes,
+    position: Position,
+    is_empty: bool,
+}
+
+impl Stream for Pass<'_> {
+    fn fill(&mut self, batch: &mut Vec<Request>) -> Result<(), TraceError> {
+        self.decoder.fill(batch, &mut self.volumes)?;
+        self.is_empty &= batch.is_empty();
+        if self.is_empty {
+            return Err(TraceError::new(&self.trace.info.name, formats::EMPTY));
+        }
+        Ok(())
+    }
+
+    fn progress(&self) -> Option<f64> {
+        self.position.share()
+    }
+}

@@ -3,10 +3,12 @@
 use page_device::{Device, DeviceError, LayerStats, Meter, PageId, Payload};
 use rand::{RngExt, SeedableRng};
 use rand_pcg::Pcg64Mcg;
+use serde::{Deserialize, Serialize};
 
 /// The state of a flash device before the first request. Getting there is not counted, and every
 /// page still reads as blank.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "kebab-case")]
 #[non_exhaustive]
 pub enum Start {
     /// Never written.

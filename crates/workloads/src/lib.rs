@@ -19,6 +19,7 @@ mod input;
 mod request;
 mod trace;
 mod workload;
+mod writers;
 
 pub use analysis::{Footprint, Packing, Profile, Totals};
 pub use error::TraceError;
@@ -28,3 +29,5 @@ pub use input::{Input, decode_text};
 pub use request::{Addressing, Op, PageSize, Paging, Request, Volume};
 pub use trace::{Trace, TraceOptions};
 pub use workload::{Stream, Workload, WorkloadInfo, for_each_batch};
+
+pub use writers::{Written, writable_formats, write_trace};

@@ -1,11 +1,14 @@
 //! A recorded workload.
 
+use serde::{Deserialize, Serialize};
+
 use crate::formats::{self, Decoder, Reading, Volumes};
 use crate::input::Position;
 use crate::{Input, Request, Stream, TraceError, Workload, WorkloadInfo};
 
 /// How to read a [`Trace`].
-#[derive(Clone, Debug, Default, PartialEq, Eq)]
+#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(default, deny_unknown_fields)]
 #[non_exhaustive]
 pub struct TraceOptions {
     /// One of [`formats`](crate::formats()); `None` detects it from the content.

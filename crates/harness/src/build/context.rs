@@ -1,0 +1,194 @@
+//! What a layer can ask for while it is being built.
+
+use std::cell::{Cell, RefCell};
+
+use cachepolicy::Replacement;
+use page_device::{Bytes, Device, Payload};
+use workloads::{Packing, PageSize};
+
+use super::kind::Build;
+use super::memory;
+use super::named::Named;
+use super::plan::{Plan, place};
+use crate::lab::Bench;
+use crate::scenario::settings::Settings;
+use crate::source::Source;
+use crate::{Error, Layer, PolicyChoice, Size};
+
+/// What all the layers of one stack are built for.
+pub(crate) struct Site<'a> {
+    bench: &'a Bench<'a>,
+    source: &'a Source,
+    settings: &'a Settings,
+    page_size: PageSize,
+    packing: Option<&'a Packing>,
+    reserved: Cell<Bytes>,
+    notes: RefCell<Vec<String>>,
+}
+
+impl<'a> Site<'a> {
+    pub(crate) fn new(
+        bench: &'a Bench<'a>,
+        source: &'a Source,
+        settings: &'a Settings,
+        page_size: PageSize,
+        packing: Option<&'a Packing>,
+    ) -> Self {
+        let (reserved, notes) = Default::default();
+        Self { bench, source, settings, page_size, packing, reserved, notes }
+    }
+
+    pub(crate) fn into_notes(self) -> Vec<String> {
+        self.notes.into_inner()
+    }
+}
+
+/// What a layer's addresses stand for.
+#[derive(Clone, Copy, Debug)]
+pub(super) enum Role {
+    /// The workload's own pages.
+    Data,
+    /// The slots of a cache, which may know how many it wants.
+    Slots(Option<u64>),
+}
+
+/// The surroundings of a layer that is being built.
+pub struct Context<'a, P> {
+    plan: &'a mut Plan,
+    site: &'a Site<'a>,
+    build: Build<P>,
+    index: usize,
+    role: Role,
+}
+
+impl<P: Payload> Context<'_, P> {
+    pub(super) fn build(
+        plan: &mut Plan,
+        site: &Site<'_>,
+        build: Build<P>,
+        index: usize,
+        role: Role,
+    ) -> Result<Layer<P>, Error> {
+        let mut context = Context { plan, site, build, index, role };
+        let place = place(context.name());
+        let mut settings = (context.plan.nodes[index].settings.take())
+            .ok_or_else(|| Error::failed("the layer is being built already").at(&place))?;
+        let layer = build(&mut *settings, &mut context).map_err(|error| error.at(place));
+        context.plan.nodes[index].settings = Some(settings);
+        layer
+    }
+
+    fn name(&self) -> &str {
+        self.plan.nodes.get_index(self.index).map_or("", |(name, _)| name)
+    }
+
+    fn linked(&mut self, link: &str, role: Role) -> Result<Layer<P>, Error> {
+        let target = self.plan.nodes[self.index].links.get(link);
+        let index = (target.and_then(|name| self.plan.nodes.get_index_of(name)))
+            .ok_or_else(|| Error::failed(format!("`{link}` is not among the links of its kind")))?;
+        Self::build(self.plan, self.site, self.build, index, role)
+    }
+
+    /// Builds the layer at `link`, which gets the same addresses as this one.
+    pub fn below(&mut self, link: &str) -> Result<Layer<P>, Error> {
+        self.linked(link, self.role)
+    }
+
+    /// Builds the layer at `link` to hold this one's slots: `pages` of them, if that is known.
+    pub fn slots(&mut self, link: &str, pages: Option<u64>) -> Result<Layer<P>, Error> {
+        self.linked(link, Role::Slots(pages))
+    }
+
+    /// Gives the finished device its name in reports.
+    pub fn layer(&self, device: impl Device<P> + 'static) -> Layer<P> {
+        Box::new(Named { name: self.name().to_owned(), device })
+    }
+
+    /// The size of a page.
+    pub fn page_size(&self) -> PageSize {
+        self.site.page_size
+    }
+
+    /// The seed for every random choice.
+    pub fn seed(&self) -> u64 {
+        self.site.settings.seed
+    }
+
+    /// The distinct pages of the workload. The first call reads it through.
+    pub fn footprint(&self) -> Result<u64, Error> {
+        Ok(self.site.source.profile(self.page_size(), &self.site.bench.tracker)?.footprint.pages())
+    }
+
+    /// A size in pages, where a share is of the footprint.
+    pub fn pages(&self, size: Size) -> Result<u64, Error> {
+        size.count(self.page_size().bytes(), || self.footprint())
+    }
+
+    /// Like [`pages`](Self::pages), and writes the result back in place of the size.
+    pub fn settle(&self, size: &mut Option<Size>) -> Result<Option<u64>, Error> {
+        let pages = size.map(|size| self.pages(size)).transpose()?;
+        *size = pages.map(Size::Count);
+        Ok(pages)
+    }
+
+    /// The pages of RAM for a layer without a size.
+    pub fn ram_budget(&self) -> Result<u64, Error> {
+        self.budget("RAM", "ram", self.site.settings.budget.ram)
+    }
+
+    /// The pages of flash for a cache without a size.
+    pub fn flash_budget(&self) -> Result<u64, Error> {
+        self.budget("Flash", "flash", self.site.settings.budget.flash)
+    }
+
+    fn budget(&self, what: &str, key: &str, size: Size) -> Result<u64, Error> {
+        if let Size::Percent(_) = size {
+            let pages = self.footprint()?;
+            self.note(format!(
+                "{what} is sized at {size} of the footprint of {pages} pages (`--{key}` or \
+                 `budget.{key}` sets it)."
+            ));
+        }
+        match self.pages(size)? {
+            0 => {
+                Err(Error::bad_input(format!("{size} is less than a page"))
+                    .at(format!("budget.{key}")))
+            }
+            pages => Ok(pages),
+        }
+    }
+
+    /// The pages that this layer must hold: all of the workload's, packed, or the slots of the
+    /// cache above. `None` if that cache takes its size from this layer.
+    pub fn needed_pages(&self) -> Result<Option<u64>, Error> {
+        match (self.role, self.site.packing) {
+            (Role::Slots(pages), _) => Ok(pages),
+            (Role::Data, Some(packing)) => Ok(Some(packing.pages())),
+            (Role::Data, None) => {
+                Err(Error::bad_input("needs a size, since `workload.pack` is off"))
+            }
+        }
+    }
+
+    /// Builds a replacement policy, and fills in its defaults.
+    pub fn replacement(&self, choice: &mut PolicyChoice) -> Result<Box<dyn Replacement>, Error> {
+        let (policy, arguments) = (choice.settle(&self.site.bench.lab.replacements))
+            .map_err(|error| error.at(format!("{}.policy", place(self.name()))))?;
+        Ok((policy.build)(&arguments)?)
+    }
+
+    /// Fails if the stack's tables, with so many more bytes, would not fit this machine's memory.
+    pub fn reserve(&self, bytes: Bytes) -> Result<(), Error> {
+        let total = Bytes(self.site.reserved.get().0.saturating_add(bytes.0));
+        self.site.reserved.set(total);
+        memory::check(total)
+    }
+
+    /// Adds a sentence to the report, such as a choice that was made for the user.
+    pub fn note(&self, sentence: String) {
+        let mut notes = self.site.notes.borrow_mut();
+        if !notes.contains(&sentence) {
+            notes.push(sentence);
+        }
+    }
+}

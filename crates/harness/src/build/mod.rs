@@ -1,0 +1,15 @@
+//! From a scenario's layers to a tree of devices.
+
+mod context;
+mod kind;
+mod memory;
+mod named;
+mod plan;
+mod policy;
+
+pub use context::Context;
+pub(crate) use context::Site;
+pub(crate) use kind::Kind;
+pub use kind::{Layer, LayerKind};
+pub(crate) use plan::{Plan, common_extent};
+pub use policy::PolicyChoice;

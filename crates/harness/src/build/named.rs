@@ -1,0 +1,70 @@
+//! A device with its name in the scenario.
+
+use page_device::{Description, Device, DeviceError, LayerStats, Meter, PageId};
+
+pub(super) struct Named<D> {
+    pub(super) name: String,
+    pub(super) device: D,
+}
+
+impl<P, D: Device<P>> Device<P> for Named<D> {
+    fn read(&mut self, page: PageId, meter: &mut Meter) -> Result<P, DeviceError> {
+        self.device.read(page, meter)
+    }
+
+    fn write(&mut self, page: PageId, data: P, meter: &mut Meter) -> Result<(), DeviceError> {
+        self.device.write(page, data, meter)
+    }
+
+    fn demote(&mut self, page: PageId, data: P, meter: &mut Meter) -> Result<(), DeviceError> {
+        self.device.demote(page, data, meter)
+    }
+
+    fn stats(&self) -> LayerStats {
+        let mut stats = self.device.stats();
+        stats.name = Some(self.name.clone());
+        stats
+    }
+
+    fn describe(&self) -> Description {
+        self.device.describe()
+    }
+
+    fn trim(&mut self, page: PageId, meter: &mut Meter) -> Result<(), DeviceError> {
+        self.device.trim(page, meter)
+    }
+
+    fn read_run(
+        &mut self,
+        first: PageId,
+        count: u64,
+        meter: &mut Meter,
+    ) -> Result<Vec<P>, DeviceError> {
+        self.device.read_run(first, count, meter)
+    }
+
+    fn write_run(
+        &mut self,
+        first: PageId,
+        pages: Vec<P>,
+        meter: &mut Meter,
+    ) -> Result<(), DeviceError> {
+        self.device.write_run(first, pages, meter)
+    }
+
+    fn flush(&mut self, meter: &mut Meter) -> Result<(), DeviceError> {
+        self.device.flush(meter)
+    }
+
+    fn drain(&mut self, meter: &mut Meter) -> Result<(), DeviceError> {
+        self.device.drain(meter)
+    }
+
+    fn below(&mut self) -> Vec<&mut dyn Device<P>> {
+        self.device.below()
+    }
+
+    fn reset_stats(&mut self) {
+        self.device.reset_stats();
+    }
+}

@@ -1,0 +1,56 @@
+//! A policy as a scenario names it.
+
+use cachepolicy::{Arguments, Policy};
+use indexmap::IndexMap;
+use serde::{Deserialize, Serialize};
+use toml::{Table, Value};
+
+use crate::Error;
+use crate::scenario::keys;
+
+/// A policy's name, or a table of its `name` and settings. The default is `"lru"`.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(transparent)]
+pub struct PolicyChoice(Value);
+
+impl Default for PolicyChoice {
+    fn default() -> Self {
+        Self("lru".into())
+    }
+}
+
+impl PolicyChoice {
+    /// Looks the policy up, checks its settings and fills in the missing ones.
+    pub(super) fn settle<T: ?Sized>(
+        &mut self,
+        known: &IndexMap<&'static str, Policy<T>>,
+    ) -> Result<(Policy<T>, Arguments), Error> {
+        let mut given = self.0.as_table().cloned().unwrap_or_default();
+        let name = given.remove("name").unwrap_or(self.0.clone());
+        let name = (name.as_str())
+            .ok_or_else(|| Error::bad_input("expected a policy's name, or a table with `name`"))?;
+        let policy = *(known.get(name.to_lowercase().as_str()).or(known.get(name)))
+            .ok_or_else(|| keys::unknown("policy", name, known.keys().copied()))?;
+
+        let mut settled = Table::from_iter([("name".to_owned(), policy.name.into())]);
+        let mut arguments = Arguments::default();
+        for parameter in policy.parameters {
+            let value = match given.remove(parameter.name) {
+                None => parameter.default,
+                Some(Value::Integer(number)) => number as f64,
+                Some(Value::Float(number)) => number,
+                Some(other) => {
+                    let cause = format!("`{}` must be a number, not {other}", parameter.name);
+                    return Err(Error::bad_input(cause));
+                }
+            };
+            arguments = arguments.with(parameter.name, parameter.check(value)?);
+            settled.insert(parameter.name.to_owned(), value.into());
+        }
+        if let Some(stray) = given.keys().next() {
+            return Err(keys::unknown("key", stray, settled.keys().map(String::as_str)));
+        }
+        self.0 = if settled.len() == 1 { policy.name.into() } else { settled.into() };
+        Ok((policy, arguments))
+    }
+}

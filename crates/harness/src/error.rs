@@ -1,0 +1,67 @@
+//! Why there is no result.
+
+use std::fmt::Display;
+
+use page_device::{ConfigError, DeviceError, Fault};
+use workloads::TraceError;
+
+/// Bad input, or a run that failed, with its cause in one line.
+#[derive(Clone, Debug, thiserror::Error)]
+#[error("{cause}")]
+pub struct Error {
+    cause: String,
+    is_bad_input: bool,
+    /// Whether the cause names its place already.
+    is_placed: bool,
+}
+
+impl Error {
+    /// A scenario or trace that cannot be run.
+    pub fn bad_input(cause: impl Display) -> Self {
+        Self { cause: cause.to_string(), is_bad_input: true, is_placed: false }
+    }
+
+    /// A run that went wrong on good input.
+    pub fn failed(cause: impl Display) -> Self {
+        Self { is_bad_input: false, ..Self::bad_input(cause) }
+    }
+
+    /// Whether the scenario or trace is to blame.
+    pub fn is_bad_input(&self) -> bool {
+        self.is_bad_input
+    }
+
+    /// Names the key at fault, unless a closer place is known.
+    pub(crate) fn at(self, place: impl Display) -> Self {
+        if self.is_placed { self } else { self.within(place) }
+    }
+
+    /// Puts a wider place in front.
+    pub(crate) fn within(self, place: impl Display) -> Self {
+        Self { cause: format!("{place}: {}", self.cause), is_placed: true, ..self }
+    }
+}
+
+impl From<ConfigError> for Error {
+    fn from(error: ConfigError) -> Self {
+        Self::bad_input(error)
+    }
+}
+
+impl From<TraceError> for Error {
+    fn from(error: TraceError) -> Self {
+        Self { is_placed: true, ..Self::bad_input(error) }
+    }
+}
+
+impl From<DeviceError> for Error {
+    #[cold]
+    fn from(error: DeviceError) -> Self {
+        match error.fault() {
+            Fault::OutOfRange { .. } => Self::bad_input(format!(
+                "{error}; leave its size out to fit it to the workload, or set `workload.pack = true`"
+            )),
+            _ => Self::failed(error),
+        }
+    }
+}

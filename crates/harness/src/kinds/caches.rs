@@ -1,0 +1,79 @@
+//! `buffer-pool`, `slot-cache` and `nfa`.
+
+use page_device::{Device, Payload};
+use serde::{Deserialize, Serialize};
+use tiers::{BufferPool, Nfa, SlotCache, SlotConfig};
+
+use super::nand::{GcKeys, NandKeys};
+use crate::{Context, Error, Layer, LayerKind, PolicyChoice, Size};
+
+#[derive(Default, Serialize, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub(super) struct BufferPoolKeys {
+    size: Option<Size>,
+    policy: PolicyChoice,
+    fetch_on_write: bool,
+}
+
+impl LayerKind for BufferPoolKeys {
+    const NAME: &str = "buffer-pool";
+    const SUMMARY: &str = "A write-back cache in RAM";
+    const LINKS: &[&str] = &["below"];
+
+    fn build<P: Payload>(&mut self, context: &mut Context<'_, P>) -> Result<Layer<P>, Error> {
+        let policy = context.replacement(&mut self.policy)?;
+        let below = context.below("below")?;
+        let pages = context.settle(&mut self.size)?.map_or_else(|| context.ram_budget(), Ok)?;
+        self.size = Some(Size::Count(pages));
+        let pool = BufferPool::new(below, policy, pages)?;
+        Ok(context.layer(pool.with_fetch_on_write(self.fetch_on_write)))
+    }
+}
+
+#[derive(Default, Serialize, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub(super) struct SlotCacheKeys {
+    size: Option<Size>,
+    policy: PolicyChoice,
+    drop: Option<Size>,
+}
+
+impl LayerKind for SlotCacheKeys {
+    const NAME: &str = "slot-cache";
+    const SUMMARY: &str = "A cache on an SSD that overwrites its slots in place: BL, or LPD";
+    const LINKS: &[&str] = &["flash", "below"];
+
+    fn build<P: Payload>(&mut self, context: &mut Context<'_, P>) -> Result<Layer<P>, Error> {
+        let policy = context.replacement(&mut self.policy)?;
+        let wanted = context.settle(&mut self.size)?;
+        let flash = context.slots("flash", wanted)?;
+        let below = context.below("below")?;
+        let pages =
+            wanted.or(flash.describe().capacity).map_or_else(|| context.flash_budget(), Ok)?;
+        let drop = self.drop.unwrap_or(Size::Count(0));
+        let drop = drop.count(context.page_size().bytes(), || Ok(pages))?;
+        (self.size, self.drop) = (Some(Size::Count(pages)), Some(Size::Count(drop)));
+        let config = SlotConfig::default().with_size(pages).with_drop(drop);
+        Ok(context.layer(SlotCache::new(flash, below, policy, config)?))
+    }
+}
+
+#[derive(Default, Serialize, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub(super) struct NfaKeys {
+    nand: NandKeys,
+    gc: GcKeys,
+}
+
+impl LayerKind for NfaKeys {
+    const NAME: &str = "nfa";
+    const SUMMARY: &str = "A cache on raw NAND that drops cold pages as it collects garbage";
+    const LINKS: &[&str] = &["below"];
+
+    fn build<P: Payload>(&mut self, context: &mut Context<'_, P>) -> Result<Layer<P>, Error> {
+        let blocks = self.nand.own_or_budget(context)?;
+        let nand = self.nand.build(blocks, context)?;
+        let below = context.below("below")?;
+        Ok(context.layer(Nfa::new(nand, below, self.gc.config(blocks)?)?))
+    }
+}

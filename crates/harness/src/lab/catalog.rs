@@ -1,0 +1,50 @@
+//! Everything that a scenario can name.
+
+use serde::Serialize;
+use toml::Table;
+
+use crate::{Lab, Scenario};
+
+/// Something that a scenario can name.
+#[derive(Clone, Debug, Serialize)]
+#[non_exhaustive]
+pub struct Entry {
+    /// `presets`, `layers`, `policies`, `generators` or `formats`.
+    pub group: &'static str,
+    /// Its name.
+    pub name: &'static str,
+    /// What it is, in a line.
+    pub summary: &'static str,
+    /// Its own keys, as `key = default` where the default is fixed.
+    pub keys: Vec<String>,
+}
+
+impl Lab {
+    /// The presets, kinds of layer, policies, generators and trace formats.
+    pub fn catalog(&self) -> Vec<Entry> {
+        let mut entries = Vec::new();
+        let mut add =
+            |group, name, summary, keys| entries.push(Entry { group, name, summary, keys });
+        for (name, text) in Scenario::presets() {
+            let summary = text.lines().next().unwrap_or_default().trim_start_matches("# ");
+            add("presets", name, summary, Vec::new());
+        }
+        for (name, kind) in &self.kinds {
+            add("layers", name, kind.summary, kind.links.iter().map(|&link| link.into()).collect());
+        }
+        for (name, policy) in &self.replacements {
+            let keys =
+                policy.parameters.iter().map(|key| format!("{} = {}", key.name, key.default));
+            add("policies", name, policy.summary, keys.collect());
+        }
+        for (name, generator) in &self.generators {
+            let defaults = (generator.read)(Table::new(), &[]).map(|(_, keys)| keys);
+            let keys = defaults.iter().flatten().map(|(key, value)| format!("{key} = {value}"));
+            add("generators", name, generator.summary, keys.collect());
+        }
+        for (name, summary) in workloads::formats() {
+            add("formats", name, summary, Vec::new());
+        }
+        entries
+    }
+}

@@ -1,0 +1,164 @@
+//! One scenario, checked, on its way to an outcome.
+
+use std::num::NonZeroU64;
+use std::sync::Arc;
+
+use page_device::{Bytes, Stamp};
+use workloads::{Packing, PageSize, Profile};
+
+use crate::build::{Plan, Site};
+use crate::outcome::{self, Inspection};
+use crate::progress::Tracker;
+use crate::replay::{Measurements, Plain, Replay, Schedule, Stack, Verified};
+use crate::scenario::keys;
+use crate::scenario::settings::Settings;
+use crate::source::{Memo, Pack, Source, WorkloadSettings};
+use crate::{Error, Lab, Outcome, Scenario, Size};
+
+/// What the jobs of one command share.
+pub(crate) struct Bench<'a> {
+    pub(crate) lab: &'a Lab,
+    pub(crate) tracker: Tracker<'a>,
+    sources: Memo<String, Source>,
+    has_one_job: bool,
+}
+
+impl<'a> Bench<'a> {
+    pub(crate) fn new(lab: &'a Lab, jobs: usize) -> Self {
+        let tracker = Tracker::new(&*lab.listener, jobs);
+        Self { lab, tracker, sources: Memo::default(), has_one_job: jobs == 1 }
+    }
+}
+
+pub(crate) struct Job {
+    pub(crate) name: String,
+    settings: Settings,
+    workload: WorkloadSettings,
+    page_size: PageSize,
+    plan: Plan,
+}
+
+impl Job {
+    /// Checks everything that can be checked without the workload.
+    pub(crate) fn read(scenario: &Scenario, lab: &Lab) -> Result<Self, Error> {
+        let mut job = Self::read_workload(scenario, lab)?;
+        job.plan = Plan::read(&job.settings.layers, lab)?;
+        Ok(job)
+    }
+
+    pub(crate) fn read_workload(scenario: &Scenario, lab: &Lab) -> Result<Self, Error> {
+        let mut settings = Settings::read(&scenario.table)?;
+        let workload = WorkloadSettings::read(settings.workload.clone(), lab)?;
+        let bytes = *settings.page_size.get_or_insert(workload.origin.default_page_size());
+        let page_size = PageSize::new(bytes).map_err(|error| Error::from(error).at("page_size"))?;
+        let name = scenario.name.clone();
+        Ok(Self { name, settings, workload, page_size, plan: Plan::default() })
+    }
+
+    pub(crate) fn shares_workload(&self, other: &Self) -> bool {
+        (self.identity(), self.page_size) == (other.identity(), other.page_size)
+    }
+
+    fn identity(&self) -> String {
+        self.workload.origin.identity(self.settings.seed, self.page_size)
+    }
+
+    /// The erase block by which its addresses must be packed, if they must.
+    pub(crate) fn extent(&self) -> Option<NonZeroU64> {
+        self.plan.extent(self.workload.common.pack == Some(Pack::Wanted(true)))
+    }
+
+    fn source(&self, bench: &Bench<'_>) -> Result<Arc<Source>, Error> {
+        let open = || self.workload.origin.open(bench.lab, self.settings.seed, self.page_size);
+        bench.sources.get(self.identity(), || open().map(Source::new))
+    }
+
+    pub(crate) fn profile(&self, bench: &Bench<'_>) -> Result<Arc<Profile>, Error> {
+        self.source(bench)?.profile(self.page_size, &bench.tracker)
+    }
+
+    pub(crate) fn inspect(&self, bench: &Bench<'_>) -> Result<Inspection, Error> {
+        let (source, profile) = (self.source(bench)?, self.profile(bench)?);
+        Ok(Inspection::new(source.workload.info(), &profile, self.page_size))
+    }
+
+    /// `extent` is the one shared by all the stacks of a comparison.
+    pub(crate) fn run(
+        mut self,
+        bench: &Bench<'_>,
+        extent: Option<NonZeroU64>,
+    ) -> Result<Outcome, Error> {
+        let source = self.source(bench)?;
+        let packing = self.pack(&source, bench, extent)?;
+        let site = Site::new(bench, &source, &self.settings, self.page_size, packing.as_deref());
+        let stack: Box<dyn Stack> = if self.settings.verify {
+            Box::new(Verified::new(self.plan.build::<Stamp>(&site)?))
+        } else {
+            Box::new(Plain(self.plan.build::<()>(&site)?))
+        };
+        let notes = site.into_notes();
+        let schedule = self.schedule(bench)?;
+        let workload = &*source.workload;
+        let mut stream =
+            if bench.has_one_job { workload.last_stream() } else { workload.stream() }?;
+        tracing::info!("replaying {} through {}", workload.info().name, self.name);
+        let replay = Replay::new(stack, workload.info(), self.page_size, packing, schedule);
+        let measured = replay.run(&mut *stream, bench.tracker.run())?;
+        self.outcome(&source, measured, notes)
+    }
+
+    fn pack(
+        &mut self,
+        source: &Source,
+        bench: &Bench<'_>,
+        shared: Option<NonZeroU64>,
+    ) -> Result<Option<Arc<Packing>>, Error> {
+        let extent = match self.workload.common.pack {
+            Some(Pack::Wanted(false)) => None,
+            Some(Pack::Extent(pages)) if pages.get() > 1 << 24 => {
+                return Err(
+                    Error::bad_input("an extent has at most 16777216 pages").at("workload.pack")
+                );
+            }
+            Some(Pack::Extent(pages)) => Some(pages),
+            _ => shared.or(self.extent()).map(|block| source.extent_for(block)),
+        };
+        let Some(extent) = extent else { return Ok(None) };
+        self.workload.common.pack = Some(Pack::Extent(extent));
+        source.packing(self.page_size, extent, &bench.tracker).map(Some)
+    }
+
+    fn schedule(&mut self, bench: &Bench<'_>) -> Result<Schedule, Error> {
+        let warmup = match self.workload.common.warmup {
+            None => 0,
+            Some(Size::Bytes(_)) => {
+                let cause = "give a number of requests, or a share of them such as \"20%\"";
+                return Err(Error::bad_input(cause).at("workload.warmup"));
+            }
+            Some(size) => size.count(Bytes(1), || Ok(self.profile(bench)?.totals.requests()))?,
+        };
+        self.workload.common.warmup = (warmup > 0).then_some(Size::Count(warmup));
+        Ok(Schedule { warmup, rate: self.workload.common.rate, finish: self.settings.finish })
+    }
+
+    fn outcome(
+        mut self,
+        source: &Source,
+        measured: Measurements,
+        notes: Vec<String>,
+    ) -> Result<Outcome, Error> {
+        self.settings.workload = self.workload.write()?;
+        self.settings.layers = self.plan.write()?;
+        let run = outcome::Run {
+            name: self.name,
+            seed: self.settings.seed,
+            verified: self.settings.verify,
+            info: source.workload.info(),
+            page_size: self.page_size,
+            plan: &self.plan,
+            scenario: keys::write(&self.settings)?,
+            notes,
+        };
+        run.conclude(measured)
+    }
+}

@@ -1,0 +1,32 @@
+//! From a [`Scenario`] to a stack to its [`Outcome`].
+//!
+//! A [`Lab`] knows the kinds of layer, the policies and the generators by name. Add your own to
+//! it, and scenarios can use them beside the built-in ones.
+//!
+//! ```
+//! use harness::{Lab, Scenario};
+//!
+//! let mut scenario = Scenario::preset("lpd")?;
+//! scenario.set("workload", "{ generator = 'zipf', pages = 20_000, requests = 50_000 }")?;
+//! scenario.set("verify", "true")?;
+//! let outcome = Lab::default().run(&scenario)?;
+//! assert!(outcome.layers["ssd"].trims > 0);
+//! # Ok::<(), harness::Error>(())
+//! ```
+
+mod build;
+mod error;
+mod kinds;
+mod lab;
+pub mod outcome;
+mod progress;
+mod replay;
+mod scenario;
+mod source;
+
+pub use build::{Context, Layer, LayerKind, PolicyChoice};
+pub use error::Error;
+pub use lab::{Entry, Lab};
+pub use outcome::Outcome;
+pub use progress::Progress;
+pub use scenario::{Scenario, Size};

@@ -1,0 +1,156 @@
+//! What a run measured. The field names are the keys of the JSON output, from which a value that
+//! does not apply, or has nothing to divide by, is absent.
+
+mod conclude;
+mod inspection;
+mod layer;
+mod nand;
+
+pub(crate) use conclude::Run;
+use indexmap::IndexMap;
+pub use inspection::Inspection;
+pub use layer::{Cache, Collections, Layer, Medium};
+pub(crate) use nand::pages_received;
+pub use nand::{Lifetime, Nand, Wear};
+use serde::{Deserialize, Serialize};
+use serde_with::skip_serializing_none;
+
+/// The version of the JSON keys.
+pub const SCHEMA: u32 = 1;
+
+pub(crate) fn ratio(part: u64, whole: u64) -> Option<f64> {
+    (whole > 0).then(|| part as f64 / whole as f64)
+}
+
+/// The result of one run. Preconditioning and warm-up are not in it.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Outcome {
+    /// [`SCHEMA`].
+    pub schema: u32,
+    /// The version of tierlab.
+    pub version: String,
+    /// The scenario's name.
+    pub name: String,
+    /// The seed of every random choice.
+    pub seed: u64,
+    /// Whether every read was checked against the last write.
+    pub verified: bool,
+    /// The requests.
+    pub workload: Workload,
+    /// How long they took.
+    pub time: Time,
+    /// Each layer by name, from the top down.
+    pub layers: IndexMap<String, Layer>,
+    /// The run in up to 100 stretches.
+    pub timeline: Vec<Sample>,
+    /// Choices made for the user, and reasons for care.
+    pub notes: Vec<String>,
+    /// The scenario with every size and default filled in.
+    pub scenario: serde_json::Value,
+}
+
+impl Outcome {
+    /// The topmost cache in RAM.
+    pub fn ram_cache(&self) -> Option<&Cache> {
+        self.caches().find(|cache| cache.flash_writes.is_none())
+    }
+
+    /// The topmost cache on flash.
+    pub fn flash_cache(&self) -> Option<&Cache> {
+        self.caches().find(|cache| cache.flash_writes.is_some())
+    }
+
+    /// The topmost NAND.
+    pub fn nand(&self) -> Option<&Nand> {
+        self.layers.values().find_map(|layer| layer.nand.as_ref())
+    }
+
+    /// The topmost garbage collection.
+    pub fn gc(&self) -> Option<&Collections> {
+        self.layers.values().find_map(|layer| layer.gc.as_ref())
+    }
+
+    fn caches(&self) -> impl Iterator<Item = &Cache> {
+        self.layers.values().filter_map(|layer| layer.cache.as_ref())
+    }
+}
+
+/// The measured requests of a run.
+#[skip_serializing_none]
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Workload {
+    /// The file or generator.
+    pub name: String,
+    /// The trace's format; absent for a model.
+    pub format: Option<String>,
+    /// The units that were assumed, or what the model stands for.
+    pub description: String,
+    /// The bytes of a page.
+    pub page_size: u64,
+    /// The requests before measuring began.
+    pub warmup_requests: u64,
+    /// The requests measured.
+    pub requests: u64,
+    /// The pages that they read.
+    pub page_reads: u64,
+    /// The pages that they wrote.
+    pub page_writes: u64,
+    /// The time over which they were issued, on which lifetimes rest.
+    pub duration_s: f64,
+    /// The requests a second from which that follows, if not from the trace's own times.
+    pub assumed_rate: Option<f64>,
+}
+
+/// Simulated time.
+#[skip_serializing_none]
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Time {
+    /// The clock that measured it.
+    pub clock: String,
+    /// From the first request to the end.
+    pub elapsed_s: f64,
+    /// Requests a second.
+    pub iops: Option<f64>,
+    /// Response times.
+    pub latency_ms: Latency,
+    /// The time that flash spent on garbage collection and merges.
+    pub gc_s: f64,
+    /// The rest of its time.
+    pub flash_s: f64,
+    /// The time of the disks.
+    pub disk_s: f64,
+}
+
+/// The response times of requests, in milliseconds.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Latency {
+    /// The mean.
+    pub mean: f64,
+    /// The median.
+    pub p50: f64,
+    /// The 99th percentile.
+    pub p99: f64,
+    /// The 99.9th percentile.
+    pub p999: f64,
+    /// The longest.
+    pub max: f64,
+}
+
+/// The ratios within one stretch of a run, of the topmost layer that has each.
+#[skip_serializing_none]
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Sample {
+    /// The requests measured when the stretch ends.
+    pub requests: u64,
+    /// Of the cache in RAM.
+    pub ram_hit_ratio: Option<f64>,
+    /// Of the cache on flash.
+    pub flash_hit_ratio: Option<f64>,
+    /// NAND programs per page that the device received.
+    pub device_write_amplification: Option<f64>,
+}

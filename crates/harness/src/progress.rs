@@ -1,0 +1,66 @@
+//! Telling the user how far the work has come.
+
+use std::sync::atomic::{AtomicU64, Ordering};
+
+/// A report from work in progress. It may come from any thread.
+#[derive(Clone, Copy, Debug)]
+#[non_exhaustive]
+pub struct Progress {
+    /// What is being done.
+    pub stage: &'static str,
+    /// How much of it is done, from 0 to 1, if that is known.
+    pub done: Option<f64>,
+}
+
+pub(crate) type Listener = dyn Fn(Progress) + Send + Sync;
+
+const STEPS: u64 = 1000;
+
+/// Adds up the progress of several runs.
+pub(crate) struct Tracker<'a> {
+    listener: &'a Listener,
+    runs: u64,
+    steps_done: AtomicU64,
+}
+
+impl<'a> Tracker<'a> {
+    pub(crate) fn new(listener: &'a Listener, runs: usize) -> Self {
+        Self { listener, runs: runs.max(1) as u64, steps_done: AtomicU64::new(0) }
+    }
+
+    /// One of the runs.
+    pub(crate) fn run(&self) -> Pass<'_> {
+        Pass { tracker: self, side_stage: None, steps: 0 }
+    }
+
+    /// A pass that prepares a run.
+    pub(crate) fn side_pass(&self, stage: &'static str) -> Pass<'_> {
+        Pass { tracker: self, side_stage: Some(stage), steps: 0 }
+    }
+}
+
+pub(crate) struct Pass<'a> {
+    tracker: &'a Tracker<'a>,
+    side_stage: Option<&'static str>,
+    steps: u64,
+}
+
+impl Pass<'_> {
+    pub(crate) fn reach(&mut self, share: Option<f64>) {
+        let Tracker { listener, runs, steps_done } = self.tracker;
+        let steps = share.map_or(0, |share| (share * STEPS as f64) as u64);
+        let gained = steps.saturating_sub(self.steps);
+        if gained == 0 && share.is_some() {
+            return;
+        }
+        self.steps += gained;
+        listener(match self.side_stage {
+            Some(stage) => Progress { stage, done: share },
+            None => {
+                let all = steps_done.fetch_add(gained, Ordering::Relaxed) + gained;
+                let done = share.map(|_| all as f64 / (runs * STEPS) as f64);
+                Progress { stage: "replaying", done }
+            }
+        });
+    }
+}

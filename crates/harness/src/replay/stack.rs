@@ -1,0 +1,127 @@
+//! A whole stack as the replay sees it, whatever its payload.
+
+use std::sync::Arc;
+
+use page_device::{Device, DeviceError, LayerStats, Meter, Nanos, PageId};
+use workloads::{Op, Packing, Paging, Request};
+
+use super::clock::Clock;
+use crate::{Error, Layer};
+
+/// The side that issues requests and times them.
+pub(crate) struct Host {
+    pub(super) paging: Paging,
+    pub(super) packing: Option<Arc<Packing>>,
+    /// The time between requests, where it replaces their own times.
+    pub(super) interval: Option<Nanos>,
+    pub(super) issued: u64,
+    pub(super) meter: Meter,
+    pub(super) clock: Clock,
+}
+
+impl Host {
+    /// Calls `access` with each page of each request.
+    #[inline]
+    pub(super) fn issue(
+        &mut self,
+        requests: &[Request],
+        mut access: impl FnMut(Op, PageId, &mut Meter) -> Result<(), DeviceError>,
+    ) -> Result<(), Error> {
+        let (paging, packing) = (self.paging, self.packing.as_deref());
+        for (number, request) in (self.issued..).zip(requests) {
+            let before = self.meter.elapsed();
+            self.meter.begin_request(self.interval.map_or(request.time, |gap| gap * number));
+            let mut serve = |page, meter: &mut Meter| match packing
+                .map_or(Some(page), |p| p.place(page))
+            {
+                Some(page) => access(request.op, page, meter),
+                None if request.op == Op::Trim => Ok(()),
+                None => Err(DeviceError::violation("the trace has changed since the first pass")),
+            };
+            let served = match paging.span(request) {
+                (page, 1) => serve(page, &mut self.meter),
+                _ => {
+                    self.meter.overlapping(paging.pages(request), |meter, page| serve(page, meter))
+                }
+            };
+            served.map_err(|error| failure(number, error))?;
+            self.clock.request(&self.meter, before);
+        }
+        self.issued += requests.len() as u64;
+        Ok(())
+    }
+
+    /// Does work that takes time but is no request, such as a flush.
+    pub(super) fn between_requests(
+        &mut self,
+        work: impl FnOnce(&mut Meter) -> Result<(), DeviceError>,
+    ) -> Result<(), Error> {
+        let before = self.meter.elapsed();
+        self.meter.begin_request(self.meter.request_time());
+        work(&mut self.meter)?;
+        self.clock.other_work(&self.meter, before);
+        Ok(())
+    }
+}
+
+#[cold]
+fn failure(index: u64, error: DeviceError) -> Error {
+    Error::from(error).at(format!("request {}", index + 1))
+}
+
+pub(crate) trait Stack {
+    fn serve(&mut self, requests: &[Request], host: &mut Host) -> Result<(), Error>;
+
+    /// The stack's layers, as far as their payload does not matter.
+    fn layers(&mut self) -> &mut dyn Layers;
+
+    /// Runs after the measurements are taken.
+    fn final_check(&mut self) -> Result<(), Error> {
+        Ok(())
+    }
+}
+
+pub(crate) trait Layers {
+    fn flush_all(&mut self, meter: &mut Meter) -> Result<(), DeviceError>;
+    fn drain_all(&mut self, meter: &mut Meter) -> Result<(), DeviceError>;
+    fn all_stats(&mut self) -> Vec<LayerStats>;
+    fn reset_all_stats(&mut self);
+}
+
+impl<P> Layers for Layer<P> {
+    fn flush_all(&mut self, meter: &mut Meter) -> Result<(), DeviceError> {
+        self.flush(meter)
+    }
+
+    fn drain_all(&mut self, meter: &mut Meter) -> Result<(), DeviceError> {
+        self.drain(meter)
+    }
+
+    fn all_stats(&mut self) -> Vec<LayerStats> {
+        let mut all = Vec::new();
+        self.visit(&mut |layer| all.push(layer.stats()));
+        all
+    }
+
+    fn reset_all_stats(&mut self) {
+        self.visit(&mut |layer| layer.reset_stats());
+    }
+}
+
+/// A stack that carries no content, for speed.
+pub(crate) struct Plain(pub(crate) Layer<()>);
+
+impl Stack for Plain {
+    fn serve(&mut self, requests: &[Request], host: &mut Host) -> Result<(), Error> {
+        let top = &mut *self.0;
+        host.issue(requests, |op, page, meter| match op {
+            Op::Read => top.read(page, meter),
+            Op::Write => top.write(page, (), meter),
+            Op::Trim => top.trim(page, meter),
+        })
+    }
+
+    fn layers(&mut self) -> &mut dyn Layers {
+        &mut self.0
+    }
+}

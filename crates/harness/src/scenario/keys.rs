@@ -1,0 +1,93 @@
+//! Reading tables into settings, with errors that name the key and the nearest valid one.
+
+use serde::Serialize;
+use serde::de::DeserializeOwned;
+use toml::Table;
+
+use crate::Error;
+
+/// The error for a name that is not among `known`.
+pub(crate) fn unknown<'a>(
+    what: &str,
+    name: &str,
+    known: impl IntoIterator<Item = &'a str>,
+) -> Error {
+    let known: Vec<_> = known.into_iter().collect();
+    let name: String = name.chars().take(80).flat_map(char::escape_debug).collect();
+    let likeness = |candidate: &str| strsim::jaro_winkler(&name.to_lowercase(), candidate);
+    let nearest = known.iter().rev().max_by(|a, b| likeness(a).total_cmp(&likeness(b)));
+    Error::bad_input(match nearest {
+        Some(nearest) if likeness(nearest) > 0.75 => {
+            format!("unknown {what} `{name}`; did you mean `{nearest}`?")
+        }
+        Some(nearest) => {
+            format!("unknown {what} `{name}`; the nearest is `{nearest}`, of {}", known.join(", "))
+        }
+        None => format!("unknown {what} `{name}`; there is none here"),
+    })
+}
+
+/// Reads the table at `place`, from which the keys in `taken` have been removed.
+pub(crate) fn read<T: DeserializeOwned>(
+    table: Table,
+    place: &str,
+    taken: &[&str],
+) -> Result<T, Error> {
+    serde_path_to_error::deserialize(table).map_err(|error| {
+        let mut path: Vec<_> = error.path().iter().map(ToString::to_string).collect();
+        let message = error.inner().message();
+        // Serde quotes the stray name and then each name that it knows.
+        let (stray, expected) = message.rsplit_once("`, ").map_or((message, ""), |_| {
+            message.split_once("`, expected").or(message.split_once("`, there")).unwrap_or_default()
+        });
+        let known = expected.split('`').skip(1).step_by(2);
+        let error = if let Some(key) = stray.strip_prefix("unknown field `") {
+            path.pop_if(|last| last == key);
+            let beside = if path.is_empty() { taken } else { &[] };
+            unknown("key", key, known.chain(beside.iter().copied()))
+        } else if let Some(value) = stray.strip_prefix("unknown variant `") {
+            unknown("value", value, known)
+        } else {
+            Error::bad_input(in_plain_words(message))
+        };
+        path.insert(0, place.to_owned());
+        path.retain(|part| !part.is_empty());
+        if path.is_empty() { error } else { error.at(path.join(".")) }
+    })
+}
+
+fn in_plain_words(message: &str) -> String {
+    let message = message.replace('\n', " ");
+    let Some((found, expected)) = message.rsplit_once(", expected ") else { return message };
+    let expected = match expected {
+        "u32" => "a whole number from 0 to 4294967295",
+        "u64" => "a whole number, not below 0",
+        "f64" => "a number",
+        "a map" => "a table",
+        _ if expected.starts_with("struct ") => "a table",
+        _ => expected,
+    };
+    let found = found.split_once(": ").map_or(found, |(_, found)| found);
+    format!("expected {expected}, not {found}")
+}
+
+/// Settings as the table that would give them.
+pub(crate) fn write(settings: &impl Serialize) -> Result<Table, Error> {
+    Table::try_from(settings).map_err(Error::bad_input)
+}
+
+/// Takes a string out of the table at `place`.
+pub(crate) fn take_text(
+    table: &mut Table,
+    key: &str,
+    place: &str,
+) -> Result<Option<String>, Error> {
+    let text = table.remove(key).map(|value| match value {
+        toml::Value::String(text) => Ok(text),
+        other => {
+            Err(Error::bad_input(format!("expected a name in quotes, not {}", other.type_str()))
+                .at(format!("{place}.{key}")))
+        }
+    });
+    text.transpose()
+}

@@ -1,0 +1,150 @@
+//! A stack and a workload as the user wrote them.
+
+pub(crate) mod keys;
+mod presets;
+pub(crate) mod settings;
+mod size;
+
+use std::fs::File;
+use std::io::Read;
+use std::path::Path;
+
+pub use size::Size;
+use toml::{Table, Value};
+
+use crate::Error;
+use crate::source::WorkloadSettings;
+
+const LARGEST_FILE: u64 = 16 << 20;
+
+/// A description of a stack and its workload. Its keys are checked when it is run.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Scenario {
+    pub(crate) name: String,
+    pub(crate) table: Table,
+}
+
+impl Scenario {
+    /// A file if there is one at `name`, or else a preset.
+    pub fn load(name: &Path) -> Result<Self, Error> {
+        match name.to_str() {
+            Some(text) if !name.is_file() && !text.contains(['/', '.']) => Self::preset(text),
+            _ => Self::read(name),
+        }
+    }
+
+    /// A built-in scenario.
+    pub fn preset(name: &str) -> Result<Self, Error> {
+        let names = presets::ALL.iter().map(|(name, _)| *name);
+        let found = presets::ALL.iter().find(|(known, _)| known.eq_ignore_ascii_case(name));
+        let (name, text) = found.ok_or_else(|| keys::unknown("file or preset", name, names))?;
+        Self::parse(name, text)
+    }
+
+    /// The name and the TOML text of each preset. The first line is a comment that sums it up.
+    pub fn presets() -> impl Iterator<Item = (&'static str, &'static str)> {
+        presets::ALL.iter().copied()
+    }
+
+    /// From TOML text. Its paths are relative to the working directory.
+    pub fn parse(name: &str, text: &str) -> Result<Self, Error> {
+        let table = text.parse().map_err(|error: toml::de::Error| {
+            let before = error.span().and_then(|span| text.get(..span.start)).unwrap_or("");
+            let line = before.matches('\n').count() + 1;
+            Error::bad_input(error.message().replace('\n', "; ")).at(format!("{name}:{line}"))
+        })?;
+        Ok(Self { name: name.to_owned(), table })
+    }
+
+    fn read(path: &Path) -> Result<Self, Error> {
+        let shown = path.display().to_string();
+        let fail = |cause: &dyn std::fmt::Display| Error::bad_input(cause).at(&shown);
+        let mut bytes = Vec::new();
+        File::open(path)
+            .and_then(|file| file.take(LARGEST_FILE + 1).read_to_end(&mut bytes))
+            .map_err(|error| fail(&error))?;
+        if bytes.len() as u64 > LARGEST_FILE {
+            return Err(fail(&"is past a scenario's limit of 16 MiB"));
+        }
+        let text = workloads::decode_text(&bytes);
+        if text.trim_start().starts_with('{') {
+            #[derive(serde::Deserialize)]
+            struct Saved {
+                name: String,
+                scenario: Table,
+            }
+            let saved: Saved = serde_json::from_str(&text)
+                .map_err(|error| fail(&format!("is not the JSON of a run: {error}")))?;
+            return Ok(Self { name: saved.name, table: saved.scenario });
+        }
+        let mut scenario = Self::parse(&shown, &text)?;
+        scenario.name = path.file_stem().unwrap_or_default().to_string_lossy().into_owned();
+        scenario.anchor_paths(path.parent().unwrap_or(Path::new("")));
+        Ok(scenario)
+    }
+
+    fn anchor_paths(&mut self, folder: &Path) {
+        let trace = self.table.get_mut("workload").and_then(|workload| workload.get_mut("trace"));
+        if let Some(Value::String(path)) = trace.filter(|path| path.as_str() != Some("-")) {
+            *path = folder.join(&*path).display().to_string();
+        }
+    }
+
+    /// The name under which reports show it.
+    pub fn name(&self) -> &str {
+        &self.name
+    }
+
+    /// Gives it another name.
+    pub fn named(mut self, name: &str) -> Self {
+        self.name = name.to_owned();
+        self
+    }
+
+    /// Whether it has a layer of that name.
+    pub fn has_layer(&self, name: &str) -> bool {
+        self.table.get("layers").is_some_and(|layers| layers.get(name).is_some())
+    }
+
+    /// Replays a trace in place of the scenario's own workload. `-` is standard input.
+    pub fn set_trace(&mut self, path: &Path) -> Result<(), Error> {
+        let text = path.to_str().ok_or_else(|| {
+            Error::bad_input("the name is not UTF-8; rename the file").at(path.display())
+        })?;
+        self.set_value("workload.trace", text.into())
+    }
+
+    /// Sets the key at a dotted path. The value is TOML, or else taken as a string.
+    pub fn set(&mut self, key: &str, value: &str) -> Result<(), Error> {
+        let value = value.trim();
+        self.set_value(key.trim(), value.parse().unwrap_or_else(|_| value.into()))
+    }
+
+    pub(crate) fn set_value(&mut self, key: &str, value: Value) -> Result<(), Error> {
+        let path: Vec<_> = key.split('.').collect();
+        let Some((last, parents)) = path.split_last().filter(|_| !path.contains(&"")) else {
+            return Err(Error::bad_input(format!(
+                "`{key}` is not a key, such as `layers.cache.drop`"
+            )));
+        };
+        if path.len() > 16 {
+            return Err(Error::bad_input(format!("`{key}` is deeper than any key")));
+        }
+        let mut table = &mut self.table;
+        for &part in parents {
+            let entry = table.entry(part).or_insert_with(|| Table::new().into());
+            // `policy = "cflru"` is short for a table with that name.
+            if entry.is_str() {
+                *entry = Table::from_iter([("name".to_owned(), entry.clone())]).into();
+            }
+            table = entry.as_table_mut().ok_or_else(|| {
+                Error::bad_input(format!("`{part}` is a value, and has no keys")).at(key)
+            })?;
+        }
+        if parents == ["workload"] {
+            WorkloadSettings::make_way(table, last, &value);
+        }
+        table.insert((*last).to_owned(), value);
+        Ok(())
+    }
+}

@@ -1,0 +1,9 @@
+//! The scenarios that are built in.
+
+macro_rules! presets {
+    ($($name:literal),* $(,)?) => {
+        &[$(($name, include_str!(concat!("../../presets/", $name, ".toml")))),*]
+    };
+}
+
+pub(super) const ALL: &[(&str, &str)] = presets!["ram-disk", "bl", "lpd", "nfa", "ssd"];

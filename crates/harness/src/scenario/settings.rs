@@ -1,0 +1,73 @@
+//! The keys at the top of a scenario.
+
+use page_device::Bytes;
+use serde::{Deserialize, Serialize};
+use toml::Table;
+
+use super::keys;
+use crate::{Error, Size};
+
+const VERSION: u32 = 1;
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub(crate) struct Settings {
+    version: u32,
+    pub(crate) page_size: Option<Bytes>,
+    pub(crate) seed: u64,
+    pub(crate) verify: bool,
+    pub(crate) finish: Finish,
+    pub(crate) budget: Budget,
+    pub(crate) workload: Table,
+    pub(crate) layers: Table,
+}
+
+impl Default for Settings {
+    fn default() -> Self {
+        Self {
+            version: VERSION,
+            page_size: None,
+            seed: 1,
+            verify: false,
+            finish: Finish::Stop,
+            budget: Budget::default(),
+            workload: Table::new(),
+            layers: Table::new(),
+        }
+    }
+}
+
+impl Settings {
+    pub(crate) fn read(table: &Table) -> Result<Self, Error> {
+        // First, since a later version may have keys that this one lacks.
+        match table.get("version").and_then(toml::Value::as_integer) {
+            Some(version) if version != i64::from(VERSION) => Err(Error::bad_input(format!(
+                "this tierlab reads scenarios of version {VERSION}, not {version}"
+            ))),
+            _ => keys::read(table.clone(), "", &[]),
+        }
+    }
+}
+
+/// What happens after the last request.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "kebab-case")]
+pub(crate) enum Finish {
+    Stop,
+    Flush,
+    Drain,
+}
+
+/// The sizes of the layers that have none of their own.
+#[derive(Clone, Copy, Debug, Serialize, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub(crate) struct Budget {
+    pub(crate) ram: Size,
+    pub(crate) flash: Size,
+}
+
+impl Default for Budget {
+    fn default() -> Self {
+        Self { ram: Size::Percent(2.0), flash: Size::Percent(10.0) }
+    }
+}

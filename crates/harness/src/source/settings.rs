@@ -1,0 +1,175 @@
+//! The `[workload]` table.
+
+use std::num::NonZeroU64;
+use std::path::{Path, PathBuf};
+
+use page_device::Bytes;
+use serde::de::DeserializeOwned;
+use serde::{Deserialize, Serialize};
+use toml::{Table, Value};
+use workloads::{Generator, Input, Model, PageSize, Trace, TraceOptions, Workload};
+
+use crate::scenario::keys;
+use crate::{Error, Lab, Size};
+
+const PLACE: &str = "workload";
+const ORIGINS: [&str; 3] = ["trace", "generator", "sample"];
+const COMMON: [&str; 3] = ["warmup", "rate", "pack"];
+const SAMPLE_NAME: &str = "pgbench";
+const SAMPLE: &[u8] = include_bytes!("../../../../fixtures/pgbench/pgbench.pages.zst");
+
+type ReadGenerator = fn(Table, &[&str]) -> Result<(Box<dyn Generator>, Table), Error>;
+
+/// A generator's entry in a [`Lab`].
+#[derive(Clone, Copy)]
+pub(crate) struct GeneratorKind {
+    pub(crate) summary: &'static str,
+    /// Gives the generator, and its keys with every default filled in.
+    pub(crate) read: ReadGenerator,
+}
+
+impl GeneratorKind {
+    pub(crate) fn of<G>(summary: &'static str) -> Self
+    where
+        G: Generator + Serialize + DeserializeOwned + 'static,
+    {
+        let read: ReadGenerator = |table, taken| {
+            let generator: G = keys::read(table, PLACE, taken)?;
+            generator.describe().map_err(|error| Error::from(error).at(PLACE))?;
+            let resolved = keys::write(&generator)?;
+            Ok((Box::new(generator), resolved))
+        };
+        Self { summary, read }
+    }
+}
+
+/// Where the requests come from.
+#[derive(Clone, Debug, PartialEq)]
+pub(crate) enum Origin {
+    Trace(PathBuf, TraceOptions),
+    Generator(String, Table),
+    Sample,
+}
+
+/// Whether the touched extents are laid end to end, or how long they are.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(untagged, expecting = "expected true, false or the pages of an extent")]
+pub(crate) enum Pack {
+    Wanted(bool),
+    Extent(NonZeroU64),
+}
+
+#[derive(Clone, Copy, Debug, Default, Serialize, Deserialize)]
+#[serde(default)]
+pub(crate) struct Common {
+    pub(crate) warmup: Option<Size>,
+    /// Requests a second, in place of the workload's own times.
+    pub(crate) rate: Option<f64>,
+    pub(crate) pack: Option<Pack>,
+}
+
+#[derive(Clone, Debug)]
+pub(crate) struct WorkloadSettings {
+    pub(crate) origin: Origin,
+    pub(crate) common: Common,
+}
+
+impl WorkloadSettings {
+    pub(crate) fn read(mut table: Table, lab: &Lab) -> Result<Self, Error> {
+        let common = COMMON.iter().filter_map(|&key| Some((key.to_owned(), table.remove(key)?)));
+        let common: Common = keys::read(common.collect(), PLACE, &[])?;
+        if common.rate.is_some_and(|rate| !(1e-3..=1e9).contains(&rate)) {
+            return Err(
+                Error::bad_input("must be from 0.001 to 1e9 requests a second").at("workload.rate")
+            );
+        }
+        let [trace, generator, sample] = ORIGINS.map(|key| keys::take_text(&mut table, key, PLACE));
+        let taken = [&ORIGINS[..], &COMMON].concat();
+        let origin = match (trace?, generator?, sample?) {
+            (Some(path), None, None) => {
+                Origin::Trace(path.into(), keys::read(table, PLACE, &taken)?)
+            }
+            (None, Some(name), None) => {
+                let (_, resolved) = (lab.generator(&name)?.read)(table, &taken)?;
+                Origin::Generator(name, resolved)
+            }
+            (None, None, sample) => {
+                if let Some(name) = sample.filter(|name| name != SAMPLE_NAME) {
+                    return Err(keys::unknown("sample", &name, [SAMPLE_NAME]).at("workload.sample"));
+                }
+                if let Some(key) = table.keys().next() {
+                    let stray = keys::unknown("key", key, taken);
+                    return Err(stray.at("workload, which names no `trace` or `generator`"));
+                }
+                Origin::Sample
+            }
+            _ => {
+                let cause = "give only one of `trace`, `generator` and `sample`";
+                return Err(Error::bad_input(cause).at(PLACE));
+            }
+        };
+        Ok(Self { origin, common })
+    }
+
+    /// Before `key` names a new origin, drops the keys that belonged to another kind.
+    pub(crate) fn make_way(table: &mut Table, key: &str, value: &Value) {
+        let is_displaced = |old: &&str| match table.get(*old) {
+            Some(old_value) => *old != key || (key == "generator" && old_value != value),
+            None => false,
+        };
+        if ORIGINS.contains(&key) && ORIGINS.iter().any(is_displaced) {
+            table.retain(|key, _| COMMON.contains(&key));
+        }
+    }
+
+    /// The table that gives the same workload from any working directory.
+    pub(crate) fn write(&self) -> Result<Table, Error> {
+        let (key, name, rest) = match &self.origin {
+            Origin::Trace(path, options) => {
+                let whole = std::path::absolute(path).ok().filter(|_| path != Path::new("-"));
+                (
+                    "trace",
+                    whole.as_ref().unwrap_or(path).display().to_string(),
+                    keys::write(options)?,
+                )
+            }
+            Origin::Generator(name, keys) => ("generator", name.clone(), keys.clone()),
+            Origin::Sample => ("sample", SAMPLE_NAME.to_owned(), Table::new()),
+        };
+        let head = [(key.to_owned(), name.into())];
+        Ok(head.into_iter().chain(rest).chain(keys::write(&self.common)?).collect())
+    }
+}
+
+impl Origin {
+    pub(crate) fn default_page_size(&self) -> Bytes {
+        if *self == Self::Sample { Bytes(8192) } else { PageSize::default().bytes() }
+    }
+
+    /// Equal for origins that give the same requests.
+    pub(crate) fn identity(&self, seed: u64, page_size: PageSize) -> String {
+        match self {
+            Self::Generator(..) => format!("{self:?} {seed} {page_size:?}"),
+            _ => format!("{self:?}"),
+        }
+    }
+
+    pub(crate) fn open(
+        &self,
+        lab: &Lab,
+        seed: u64,
+        page_size: PageSize,
+    ) -> Result<Box<dyn Workload>, Error> {
+        Ok(match self {
+            Self::Trace(path, options) => Box::new(Trace::open(Input::path(path)?, options)?),
+            Self::Generator(name, keys) => {
+                let (generator, _) = (lab.generator(name)?.read)(keys.clone(), &[])?;
+                Box::new(Model::new(generator, seed, page_size)?)
+            }
+            Self::Sample => {
+                let input = Input::memory("PostgreSQL under pgbench (built-in sample)", SAMPLE);
+                Box::new(Trace::open(input, &TraceOptions::default())?)
+            }
+        })
+    }
+}

@@ -1,0 +1,27 @@
+//! The rows that describe a workload.
+
+use harness::outcome::Inspection;
+
+use crate::metrics::Row;
+use crate::number::{bytes, count, percent, real, seconds};
+
+pub(crate) fn rows(trace: &Inspection) -> Vec<Row> {
+    let requests = trace.read_requests + trace.write_requests + trace.trim_requests;
+    let share = |part: u64| format!("{} ({})", count(part), percent(part as f64 / requests as f64));
+    let pages = |pages: u64, size: u64| format!("{} pages, {}", count(pages), bytes(size));
+    let footprint = trace.distinct_pages.saturating_mul(trace.page_size);
+    let rows = [
+        ("Requests", Some(count(requests))),
+        ("Reads", Some(share(trace.read_requests))),
+        ("Writes", Some(share(trace.write_requests))),
+        ("Trims", (trace.trim_requests > 0).then(|| share(trace.trim_requests))),
+        ("Page size", Some(bytes(trace.page_size).replace(".00", ""))),
+        ("Read", Some(pages(trace.page_reads, trace.bytes_read))),
+        ("Written", Some(pages(trace.page_writes, trace.bytes_written))),
+        ("Footprint", Some(pages(trace.distinct_pages, footprint))),
+        ("Volumes", Some(count(trace.volumes.into()))),
+        ("Duration", trace.duration_s.map(seconds)),
+        ("Requests a second", trace.duration_s.map(|duration| real(requests as f64 / duration))),
+    ];
+    rows.into_iter().filter_map(|(label, value)| Some(vec![label.to_owned(), value?])).collect()
+}

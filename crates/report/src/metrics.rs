@@ -1,0 +1,87 @@
+//! The rows of the table that compares runs.
+
+use harness::Outcome;
+use harness::outcome::Wear;
+
+use crate::number::{bytes, count, percent, real, seconds, years};
+
+type Metric = (&'static str, fn(&Outcome) -> Option<String>);
+
+fn size(outcome: &Outcome, pages: u64) -> String {
+    bytes(pages.saturating_mul(outcome.workload.page_size))
+}
+
+fn spent(time: f64) -> Option<String> {
+    (time > 0.0).then(|| seconds(time))
+}
+
+fn flash_size(outcome: &Outcome) -> Option<String> {
+    let raw = outcome.nand().map(|nand| nand.blocks * u64::from(nand.pages_per_block));
+    Some(size(outcome, raw.or(outcome.flash_cache().map(|cache| cache.capacity))?))
+}
+
+fn dirty_pages(outcome: &Outcome) -> Option<String> {
+    let caches = outcome.layers.values().filter_map(|layer| layer.cache);
+    caches.map(|cache| cache.dirty).reduce(|sum, dirty| sum + dirty).map(count)
+}
+
+const GROUPS: &[&[Metric]] = &[
+    &[
+        ("RAM cache", |o| Some(size(o, o.ram_cache()?.capacity))),
+        ("Flash", flash_size),
+        ("RAM hit ratio", |o| o.ram_cache()?.hit_ratio.map(percent)),
+        ("Flash cache hit ratio", |o| o.flash_cache()?.hit_ratio.map(percent)),
+        ("Dirty pages at the end", dirty_pages),
+    ],
+    &[
+        ("Throughput, requests/s", |o| o.time.iops.map(real)),
+        ("Mean response time", |o| Some(seconds(o.time.latency_ms.mean / 1e3))),
+        ("99th percentile", |o| Some(seconds(o.time.latency_ms.p99 / 1e3))),
+        ("Time in flash GC", |o| spent(o.time.gc_s)),
+        ("Time in other flash I/O", |o| spent(o.time.flash_s)),
+        ("Time on disk", |o| spent(o.time.disk_s)),
+    ],
+    &[
+        ("Cache write amplification", |o| o.flash_cache()?.cache_write_amplification.map(real)),
+        ("Device write amplification", |o| o.nand()?.device_write_amplification.map(real)),
+        ("Erases", |o| Some(count(o.nand()?.erases))),
+        ("Erases a block: least/mean/most", |o| {
+            let Wear { min, mean, max, .. } = o.nand()?.wear;
+            Some(format!("{min}/{mean:.*}/{max}", usize::from(mean < 100.0)))
+        }),
+        ("Lifetime, mean block", |o| Some(years(o.nand()?.lifetime?.mean_block_years))),
+        ("Lifetime, most worn block", |o| Some(years(o.nand()?.lifetime?.most_worn_block_years))),
+    ],
+];
+
+/// A label, then a cell for each outcome.
+pub(crate) type Row = Vec<String>;
+
+/// The rows in groups, without those that apply to none of the outcomes.
+pub(crate) fn rows(outcomes: &[Outcome]) -> Vec<Vec<Row>> {
+    let row = |(label, value): &Metric| {
+        let cells: Vec<_> = outcomes.iter().map(value).collect();
+        cells.iter().any(Option::is_some).then(|| {
+            let cells = cells.into_iter().map(|cell| cell.unwrap_or_else(|| "-".to_owned()));
+            [(*label).to_owned()].into_iter().chain(cells).collect()
+        })
+    };
+    let groups = GROUPS.iter().map(|group| group.iter().filter_map(row).collect::<Vec<_>>());
+    groups.filter(|group| !group.is_empty()).collect()
+}
+
+/// A header, then what each layer of one run received.
+pub(crate) fn layer_rows(outcome: &Outcome) -> Vec<Row> {
+    let header = ["Layer", "Kind", "Reads", "Writes", "Trims", "Hit ratio", "Busy"];
+    let rows = outcome.layers.iter().map(|(name, layer)| {
+        let optional = [
+            layer.cache.and_then(|cache| cache.hit_ratio).map(percent),
+            layer.medium.as_ref().map(|medium| seconds(medium.busy_s)),
+        ];
+        ([name.clone(), layer.kind.clone()].into_iter())
+            .chain([layer.reads, layer.writes, layer.trims].map(count))
+            .chain(optional.map(|cell| cell.unwrap_or_else(|| "-".to_owned())))
+            .collect()
+    });
+    [header.map(str::to_owned).to_vec()].into_iter().chain(rows).collect()
+}

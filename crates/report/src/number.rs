@@ -1,0 +1,60 @@
+//! Numbers as people read them.
+
+/// With a comma between thousands: `1,234,567`.
+pub fn count(number: u64) -> String {
+    let digits = number.to_string();
+    let groups = digits.as_bytes().rchunks(3).rev().map(String::from_utf8_lossy);
+    groups.collect::<Vec<_>>().join(",")
+}
+
+/// To three significant digits, or whole if it has more: `0.0123`, `12.3`, `1,235`.
+pub fn real(number: f64) -> String {
+    let size = format!("{:.2e}", number.abs()).parse().unwrap_or(0.0f64);
+    let sign = if number < 0.0 { "-" } else { "" };
+    match size {
+        0.0 => "0".to_owned(),
+        100.0..1e15 => format!("{sign}{}", count(number.abs().round() as u64)),
+        1e-5..100.0 => format!("{number:.*}", (2.0 - size.log10().floor()) as usize),
+        _ => format!("{number:.2e}"),
+    }
+}
+
+/// A share as a percentage with one decimal.
+pub fn percent(share: f64) -> String {
+    format!("{:.1}%", share * 100.0)
+}
+
+/// In the largest of `units`, each given with its size, that it fills.
+fn scaled(value: f64, units: &[(&str, f64)]) -> String {
+    let unit = units.iter().find(|(_, size)| value >= *size).or(units.last());
+    unit.map_or_else(String::new, |(name, size)| format!("{} {name}", real(value / size)))
+}
+
+/// In the fitting binary unit.
+pub fn bytes(number: u64) -> String {
+    if number < 1024 {
+        return format!("{number} B");
+    }
+    let units = [("PiB", 5), ("TiB", 4), ("GiB", 3), ("MiB", 2), ("KiB", 1)];
+    scaled(number as f64, &units.map(|(name, power)| (name, 1024f64.powi(power))))
+}
+
+/// In seconds, or a smaller unit that fits.
+pub fn seconds(seconds: f64) -> String {
+    if seconds == 0.0 {
+        return "0 s".to_owned();
+    }
+    scaled(seconds, &[("s", 1.0), ("ms", 1e-3), ("µs", 1e-6), ("ns", 1e-9)])
+}
+
+/// In years, days or hours.
+pub fn years(years: f64) -> String {
+    scaled(years * 365.25, &[("years", 365.25), ("days", 1.0), ("hours", 1.0 / 24.0)])
+}
+
+#[test]
+fn numbers_keep_three_digits_across_a_power_of_ten() {
+    let shown = [0.012_34, 9.996, 99.96, 1234.5, -2.0, 3e-9].map(real);
+    assert_eq!(shown, ["0.0123", "10.0", "100", "1,235", "-2.00", "3.00e-9"]);
+    assert_eq!([bytes(3 << 19), seconds(35e-6), years(0.5)], ["1.50 MiB", "35.0 µs", "183 days"]);
+}

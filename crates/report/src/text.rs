@@ -1,0 +1,70 @@
+//! Reports for a terminal.
+
+use comfy_table::{CellAlignment, Table, presets};
+use harness::outcome::Inspection;
+use harness::{Entry, Outcome};
+
+use crate::metrics::{self, Row};
+use crate::{facts, summary};
+
+/// Runs of one workload side by side, with a conclusion; for a single run, also its layers.
+pub fn outcomes(outcomes: &[Outcome]) -> String {
+    let Some(first) = outcomes.first() else { return String::new() };
+    let names = outcomes.iter().map(|outcome| outcome.name.clone());
+    let header: Row = [String::new()].into_iter().chain(names).collect();
+    let rows = [vec![header], metrics::rows(outcomes).join(&vec![String::new()])].concat();
+    let mut blocks = vec![lines(&summary::workload(first)), table(&rows, 1)];
+    if outcomes.len() == 1 {
+        blocks.push(table(&metrics::layer_rows(first), 2));
+    }
+    blocks
+        .extend([summary::conclusion(outcomes), summary::notes(outcomes)].map(|text| lines(&text)));
+    paragraphs(blocks)
+}
+
+/// What a workload is like.
+pub fn inspection(trace: &Inspection) -> String {
+    let source = summary::source(&trace.name, trace.format.as_deref(), &trace.description);
+    paragraphs(vec![lines(&[source]), table(&facts::rows(trace), 2)])
+}
+
+/// Everything that a scenario can name, by group.
+pub fn catalog(entries: &[Entry]) -> String {
+    let group = |entries: &[Entry]| {
+        let rows = entries.iter().flat_map(|entry| {
+            let keys = (!entry.keys.is_empty()).then(|| vec![String::new(), entry.keys.join(", ")]);
+            [vec![format!("  {}", entry.name), entry.summary.to_owned()]].into_iter().chain(keys)
+        });
+        format!("{}:\n{}", entries[0].group, table(&rows.collect::<Vec<_>>(), 2))
+    };
+    paragraphs(entries.chunk_by(|a, b| a.group == b.group).map(group).collect())
+}
+
+/// Text with its control characters made visible, so that a name cannot steer the terminal.
+pub fn printable(text: &str) -> String {
+    let shown = |c: char| if c.is_control() { c.escape_debug().to_string() } else { c.to_string() };
+    text.chars().map(shown).collect()
+}
+
+/// Aligned columns, of which the first `labels` stand to the left and the rest to the right.
+pub fn table(rows: &[Vec<String>], labels: usize) -> String {
+    let mut table = Table::new();
+    table.load_preset(presets::NOTHING);
+    table.add_rows(rows.iter().map(|row| row.iter().map(|cell| printable(cell))));
+    for (index, column) in table.column_iter_mut().enumerate() {
+        column.set_padding((if index == 0 { 0 } else { 2 }, 0));
+        if index >= labels {
+            column.set_cell_alignment(CellAlignment::Right);
+        }
+    }
+    table.trim_fmt()
+}
+
+fn lines(sentences: &[String]) -> String {
+    sentences.iter().map(|sentence| printable(sentence)).collect::<Vec<_>>().join("\n")
+}
+
+fn paragraphs(mut blocks: Vec<String>) -> String {
+    blocks.retain(|block| !block.is_empty());
+    blocks.join("\n\n") + "\n"
+}

@@ -1,0 +1,115 @@
+//! The command line's grammar.
+
+use std::path::PathBuf;
+
+use clap::{Args, Parser, Subcommand};
+
+/// Hit ratio, throughput, write amplification and flash lifetime of a stack of RAM, flash and disk.
+///
+/// Start with `tierlab compare TRACE`. The exit status is 0, 1 for a failed run or verification,
+/// or 2 for bad usage or input.
+#[derive(Debug, Parser)]
+#[command(name = "tierlab", version)]
+pub(crate) struct Arguments {
+    #[command(subcommand)]
+    pub(crate) command: Command,
+    /// Log each step to standard error
+    #[arg(short, long, global = true)]
+    pub(crate) verbose: bool,
+}
+
+#[derive(Debug, Subcommand)]
+pub(crate) enum Command {
+    /// Replay a workload through one stack
+    Run(Run),
+    /// Show several stacks side by side, at equal RAM and flash
+    Compare(Compare),
+    /// Describe a trace
+    Inspect(Inspect),
+    /// List the presets, layers, policies, generators and formats, or print a preset
+    List(List),
+}
+
+#[derive(Debug, Args)]
+pub(crate) struct Run {
+    /// A TOML file, a preset, or the JSON of an earlier run
+    pub(crate) scenario: PathBuf,
+    /// Replay this trace in place of the scenario's workload; `-` is standard input
+    #[arg(long, value_name = "FILE")]
+    pub(crate) trace: Option<PathBuf>,
+    #[command(flatten)]
+    pub(crate) stack: StackFlags,
+    #[command(flatten)]
+    pub(crate) workload: WorkloadFlags,
+    #[command(flatten)]
+    pub(crate) output: OutputFlags,
+}
+
+#[derive(Debug, Args)]
+pub(crate) struct Compare {
+    /// A trace (default: a built-in PostgreSQL sample), then presets or .toml files (default: the
+    /// flash caches, and none)
+    #[arg(value_name = "TRACE|SCENARIO")]
+    pub(crate) inputs: Vec<PathBuf>,
+    /// The trace, if it is named like a scenario
+    #[arg(long, value_name = "FILE")]
+    pub(crate) trace: Option<PathBuf>,
+    #[command(flatten)]
+    pub(crate) stack: StackFlags,
+    #[command(flatten)]
+    pub(crate) workload: WorkloadFlags,
+    #[command(flatten)]
+    pub(crate) output: OutputFlags,
+}
+
+#[derive(Debug, Args)]
+pub(crate) struct Inspect {
+    /// The trace; `-` is standard input (default: a built-in PostgreSQL sample)
+    pub(crate) trace: Option<PathBuf>,
+    #[command(flatten)]
+    pub(crate) workload: WorkloadFlags,
+    #[command(flatten)]
+    pub(crate) output: OutputFlags,
+}
+
+#[derive(Debug, Args)]
+pub(crate) struct List {
+    /// A preset to print as TOML, or a group such as `policies`
+    pub(crate) name: Option<String>,
+    /// Print JSON
+    #[arg(long)]
+    pub(crate) json: bool,
+}
+
+#[derive(Debug, Default, Args)]
+pub(crate) struct StackFlags {
+    /// RAM for layers without a size: pages, bytes (64MiB) or a share of the footprint [default: 2%]
+    #[arg(long, value_name = "SIZE")]
+    pub(crate) ram: Option<String>,
+    /// Flash for caches without a size, likewise [default: 10%]
+    #[arg(long, value_name = "SIZE")]
+    pub(crate) flash: Option<String>,
+    /// Check every read against the last write
+    #[arg(long)]
+    pub(crate) verify: bool,
+}
+
+#[derive(Debug, Args)]
+pub(crate) struct WorkloadFlags {
+    /// The trace's format, if it cannot be told from the content
+    #[arg(long, value_name = "NAME")]
+    pub(crate) format: Option<String>,
+    /// The size of a page [default: 4KiB]
+    #[arg(long, value_name = "SIZE")]
+    pub(crate) page_size: Option<String>,
+    /// Set a scenario key, such as layers.cache.drop=1024
+    #[arg(long, value_name = "KEY=VALUE")]
+    pub(crate) set: Vec<String>,
+}
+
+#[derive(Debug, Args)]
+pub(crate) struct OutputFlags {
+    /// Print JSON in place of the table
+    #[arg(long)]
+    pub(crate) json: bool,
+}

@@ -1,0 +1,62 @@
+//! Flags as changes to scenarios.
+
+use std::path::{Path, PathBuf};
+
+use harness::{Error, Scenario};
+
+use crate::arguments::{StackFlags, WorkloadFlags};
+
+/// Scenarios whose short names clash are called by their paths.
+pub(super) fn load_all(paths: &[PathBuf]) -> Result<Vec<Scenario>, Error> {
+    let loaded = paths.iter().map(|path| Scenario::load(path)).collect::<Result<Vec<_>, _>>()?;
+    let clashes =
+        |one: &Scenario| loaded.iter().filter(|other| other.name() == one.name()).count() > 1;
+    let named = |(scenario, path): (&Scenario, &PathBuf)| match clashes(scenario) {
+        true => scenario.clone().named(&path.display().to_string()),
+        false => scenario.clone(),
+    };
+    Ok(loaded.iter().zip(paths).map(named).collect())
+}
+
+pub(super) fn split_assignment(assignment: &str) -> Result<(&str, &str), Error> {
+    (assignment.split_once('='))
+        .ok_or_else(|| Error::bad_input(format!("`{assignment}` is not of the form KEY=VALUE")))
+}
+
+pub(super) fn apply(
+    scenarios: &mut [Scenario],
+    trace: Option<&Path>,
+    workload: &WorkloadFlags,
+    stack: &StackFlags,
+) -> Result<(), Error> {
+    // The trace first, or it would displace keys that are meant for it.
+    if let Some(trace) = trace {
+        scenarios.iter_mut().try_for_each(|scenario| scenario.set_trace(trace))?;
+    }
+    for assignment in &workload.set {
+        let (key, value) = split_assignment(assignment)?;
+        set(scenarios, key, value)?;
+    }
+    let named = [
+        ("workload.format", workload.format.as_deref()),
+        ("page_size", workload.page_size.as_deref()),
+        ("budget.ram", stack.ram.as_deref()),
+        ("budget.flash", stack.flash.as_deref()),
+        ("verify", stack.verify.then_some("true")),
+    ];
+    for scenario in scenarios {
+        for (key, value) in named {
+            value.map(|value| scenario.set(key, value)).transpose()?;
+        }
+    }
+    Ok(())
+}
+
+/// A layer's key goes to the scenarios that have the layer, if any has.
+fn set(scenarios: &mut [Scenario], key: &str, value: &str) -> Result<(), Error> {
+    let layer = key.trim().strip_prefix("layers.").and_then(|rest| rest.split('.').next());
+    let layer = layer.filter(|layer| scenarios.iter().any(|scenario| scenario.has_layer(layer)));
+    (scenarios.iter_mut())
+        .filter(|scenario| layer.is_none_or(|layer| scenario.has_layer(layer)))
+        .try_for_each(|scenario| scenario.set(key, value))
+}

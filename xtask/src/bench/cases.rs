@@ -1,0 +1,69 @@
+//! What is measured.
+
+use anyhow::{Context, Result, ensure};
+use harness::Outcome;
+
+use super::process::Cost;
+use super::{Finding, Rig, Target};
+
+type Group = fn(&Rig) -> Result<()>;
+
+pub(super) const GROUPS: &[(&str, Group)] = &[("lru", lru), ("length", length)];
+
+const REQUESTS: u64 = 20_000_000;
+const POOL: &str = "100000";
+const ORACLE: &str = "oracle-general";
+const PEER_ORACLE: &str = "ORACLE_GENERAL_TRACE";
+
+fn pool(rig: &Rig, trace: &str, policy: &str) -> Result<Cost> {
+    let policy = format!("layers.ram.policy={policy}");
+    rig.tierlab(&["run", "ram-disk", "--trace", trace, "--ram", POOL, "--set", &policy, "--json"])
+}
+
+fn rate(requests: u64, cost: &Cost) -> String {
+    format!("{:.1}M/s", requests as f64 / cost.cpu_s / 1e6)
+}
+
+fn speed(case: &str, [ours, peer]: &[Cost; 2], least: f64) {
+    let (ratio, target) = (peer.cpu_s / ours.cpu_s, Target::AtLeast(least));
+    Finding {
+        case: case.into(),
+        ours: rate(REQUESTS, ours),
+        other: rate(REQUESTS, peer),
+        ratio,
+        target,
+    }
+    .print();
+}
+
+/// Both sides must have done the same work.
+fn check_misses([ours, peer]: &[Cost; 2], tolerance: f64) -> Result<()> {
+    let outcome: Outcome = serde_json::from_str(&ours.output)?;
+    let ours = outcome.ram_cache().context("no pool")?.misses as f64 / REQUESTS as f64;
+    let theirs: f64 = peer.output.parse()?;
+    ensure!((ours / theirs - 1.0).abs() <= tolerance, "miss ratios differ: {ours} and {theirs}");
+    Ok(())
+}
+
+fn lru(rig: &Rig) -> Result<()> {
+    let (trace, peer) = (rig.zipf(REQUESTS, ORACLE)?, rig.peer()?);
+    let costs = rig.medians([&|| pool(rig, &trace, "lru"), &|| {
+        peer.replay(&trace, PEER_ORACLE, "LRU", POOL)
+    }])?;
+    speed("`lru`", &costs, 3.0);
+    check_misses(&costs, 1e-6)
+}
+
+fn length(rig: &Rig) -> Result<()> {
+    let (long, short) = (rig.zipf(REQUESTS, ORACLE)?, rig.zipf(REQUESTS / 10, ORACLE)?);
+    let [long, short] = rig.medians([&|| pool(rig, &long, "lru"), &|| pool(rig, &short, "lru")])?;
+    Finding {
+        case: "Memory, beside a trace a tenth as long".into(),
+        ours: format!("{:.1} MiB", long.peak_mib),
+        other: format!("{:.1} MiB", short.peak_mib),
+        ratio: long.peak_mib / short.peak_mib,
+        target: Target::AtMost(1.1),
+    }
+    .print();
+    Ok(())
+}

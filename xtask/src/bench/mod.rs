@@ -1,0 +1,68 @@
+//! Speed, as a ratio to a peer that runs in turn with it, since absolute times drift with the
+//! machine's load.
+
+mod cases;
+mod peer;
+mod process;
+mod rig;
+
+use anyhow::{Result, ensure};
+pub(crate) use process::measure_child;
+use rig::Rig;
+
+#[derive(Debug, clap::Args)]
+pub(crate) struct Options {
+    /// Run only the groups of cases with these names
+    groups: Vec<String>,
+    /// The runs of each side, of which the median counts
+    #[arg(long, default_value_t = 5, value_parser = clap::value_parser!(u32).range(1..))]
+    runs: u32,
+}
+
+/// One comparison.
+struct Finding {
+    case: String,
+    ours: String,
+    other: String,
+    ratio: f64,
+    target: Target,
+}
+
+#[derive(Clone, Copy)]
+enum Target {
+    AtLeast(f64),
+    AtMost(f64),
+}
+
+impl Finding {
+    fn print(&self) {
+        let (target, is_met) = match self.target {
+            Target::AtLeast(least) => (format!("≥ {least}"), self.ratio >= least),
+            Target::AtMost(most) => (format!("≤ {most}"), self.ratio <= most),
+        };
+        let Self { case, ours, other, ratio, .. } = self;
+        println!(
+            "| {case} | {ours} | {other} | {ratio:.2} | {target}{} |",
+            if is_met { "" } else { ", missed" }
+        );
+    }
+}
+
+pub(crate) fn run(options: &Options) -> Result<()> {
+    let names: Vec<_> = cases::GROUPS.iter().map(|(name, _)| *name).collect();
+    for group in &options.groups {
+        ensure!(
+            names.contains(&group.as_str()),
+            "no group is called {group}: {}",
+            names.join(", ")
+        );
+    }
+    let rig = Rig::new(options.runs)?;
+    println!("| Case | tierlab | Beside | Ratio | Target |\n|---|--:|--:|--:|---|");
+    for (name, group) in cases::GROUPS {
+        if options.groups.is_empty() || options.groups.iter().any(|wanted| wanted == name) {
+            group(&rig)?;
+        }
+    }
+    Ok(())
+}

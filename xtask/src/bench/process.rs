@@ -1,0 +1,46 @@
+//! What a child process costs.
+
+use std::ffi::{OsStr, OsString};
+use std::process::{Command, Stdio};
+use std::time::Instant;
+
+use anyhow::{Context, Result, ensure};
+use nix::sys::resource::{UsageWho, getrusage};
+use nix::sys::time::TimeValLike;
+use serde::{Deserialize, Serialize};
+
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+pub(super) struct Cost {
+    pub(super) cpu_s: f64,
+    pub(super) wall_s: f64,
+    pub(super) peak_mib: f64,
+    pub(super) output: String,
+}
+
+/// A command's standard output. Its standard error passes through.
+pub(super) fn output(command: &mut Command) -> Result<String> {
+    let done = command.stderr(Stdio::inherit()).output().with_context(|| format!("{command:?}"))?;
+    ensure!(done.status.success(), "{command:?} ended with {}", done.status);
+    Ok(String::from_utf8(done.stdout)?)
+}
+
+/// Runs it under a fresh copy of this program, since the system keeps only one peak for all of a
+/// process's children.
+pub(super) fn measure(program: impl AsRef<OsStr>, arguments: &[&str]) -> Result<Cost> {
+    let mut parent = Command::new(std::env::current_exe()?);
+    parent.args(["measure", "--"]).arg(program).args(arguments);
+    Ok(serde_json::from_str(&output(&mut parent)?)?)
+}
+
+pub(crate) fn measure_child(command: &[OsString]) -> Result<()> {
+    let (program, arguments) = command.split_first().context("no command")?;
+    let start = Instant::now();
+    let output = output(Command::new(program).args(arguments))?;
+    let wall_s = start.elapsed().as_secs_f64();
+    let usage = getrusage(UsageWho::RUSAGE_CHILDREN)?;
+    let cpu_s = (usage.user_time() + usage.system_time()).num_microseconds() as f64 / 1e6;
+    let per_mib = if cfg!(target_os = "macos") { 1024.0 * 1024.0 } else { 1024.0 };
+    let cost = Cost { cpu_s, wall_s, peak_mib: usage.max_rss() as f64 / per_mib, output };
+    println!("{}", serde_json::to_string(&cost)?);
+    Ok(())
+}

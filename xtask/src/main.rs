@@ -1,0 +1,38 @@
+//! The project's own checks and measurements, run as `cargo xtask`.
+
+mod bench;
+mod validate;
+
+use std::ffi::OsString;
+use std::path::{Path, PathBuf};
+
+use clap::Parser;
+
+#[derive(Debug, Parser)]
+#[command(bin_name = "cargo xtask")]
+enum Task {
+    /// Check the product against DIR/expected on the traces in DIR/traces
+    Validate { dir: PathBuf },
+    /// Measure speed as a ratio to a peer in the same run
+    Bench(bench::Options),
+    /// Run a command, and print its output and what it cost
+    #[command(hide = true)]
+    Measure {
+        #[arg(last = true, required = true)]
+        command: Vec<OsString>,
+    },
+}
+
+fn main() -> anyhow::Result<()> {
+    match Task::parse() {
+        Task::Validate { dir } => validate::run(&dir),
+        Task::Bench(options) => bench::run(&options),
+        Task::Measure { command } => bench::measure_child(&command),
+    }
+}
+
+/// The top of the checkout.
+fn root() -> &'static Path {
+    let xtask = Path::new(env!("CARGO_MANIFEST_DIR"));
+    xtask.parent().unwrap_or(xtask)
+}

@@ -1,0 +1,64 @@
+//! The product against figures from independent implementations.
+
+mod markdown;
+mod schemes;
+mod tables;
+
+use std::path::Path;
+
+use anyhow::{Result, bail, ensure};
+use harness::Scenario;
+
+/// The comparisons made so far.
+#[derive(Default)]
+struct Tally {
+    checked: usize,
+    wrong: usize,
+}
+
+impl Tally {
+    /// `tolerance` is a share of the expected figure.
+    fn near(&mut self, what: &str, found: u64, expected: u64, tolerance: f64) {
+        let holds = found.abs_diff(expected) as f64 <= tolerance * expected as f64;
+        self.holds(holds, &format!("{what} is {found}, not {expected}"));
+    }
+
+    fn holds(&mut self, holds: bool, complaint: &str) {
+        self.checked += 1;
+        if !holds {
+            self.wrong += 1;
+            println!("WRONG: {complaint}");
+        }
+    }
+}
+
+type Check = fn(&Path, &mut Tally) -> Result<()>;
+
+const CHECKS: &[(&str, Check)] = &[
+    ("trace totals", tables::traces),
+    ("replacement policies", tables::policies),
+    ("three tiers", schemes::three_tiers),
+];
+
+pub(crate) fn run(dir: &Path) -> Result<()> {
+    let mut wrong = 0;
+    for (name, check) in CHECKS {
+        let mut tally = Tally::default();
+        check(dir, &mut tally)?;
+        ensure!(tally.checked > 0, "{} has no figure for {name}", dir.display());
+        println!("{name}: {} of {} figures hold", tally.checked - tally.wrong, tally.checked);
+        wrong += tally.wrong;
+    }
+    if wrong > 0 {
+        bail!("{wrong} figures do not hold");
+    }
+    Ok(())
+}
+
+/// A preset on one of the folder's traces, with some keys set.
+fn scenario(preset: &str, dir: &Path, trace: &str, keys: &[(&str, &str)]) -> Result<Scenario> {
+    let mut scenario = Scenario::preset(preset)?;
+    scenario.set_trace(&dir.join("traces").join(trace))?;
+    keys.iter().try_for_each(|(key, value)| scenario.set(key, value))?;
+    Ok(scenario)
+}

@@ -1,0 +1,48 @@
+//! The schemes on real traces, each run with every read verified.
+
+use std::path::Path;
+
+use anyhow::{Context, Result, bail};
+use harness::{Lab, Outcome, Scenario};
+
+use super::markdown::{check, check_prose, rows, section};
+use super::{Tally, scenario};
+
+fn verified(mut scenario: Scenario) -> Result<Outcome> {
+    scenario.set("verify", "true")?;
+    Ok(Lab::default().run(&scenario)?)
+}
+
+pub(super) fn three_tiers(dir: &Path, tally: &mut Tally) -> Result<()> {
+    let text = section(dir, "Three tiers")?;
+    for row in rows(&text) {
+        let [name, gc, figures @ ..] = &row[..] else { bail!("a short row: {row:?}") };
+        let (low, high) = gc.split_once(", ").unwrap_or_default();
+        let gc = format!("{{ low = {low}, high = {high} }}");
+        let ftl =
+            [("layers.ssd.nand.blocks", "512"), ("layers.ssd.spare", "51"), ("layers.ssd.gc", &gc)];
+        let with_ftl = |key, value| [&ftl[..], &[(key, value)]].concat();
+        let (preset, mut keys) = match *name {
+            "BL" => ("bl", ftl.to_vec()),
+            "LPD, drop 1024" => ("lpd", with_ftl("layers.cache.drop", "1024")),
+            "NFA" => ("nfa", vec![("layers.cache.nand.blocks", "512"), ("layers.cache.gc", &*gc)]),
+            _ => {
+                println!("not checked, no such scheme: {name}");
+                continue;
+            }
+        };
+        keys.extend([("page_size", "8KiB"), ("layers.ram.size", "10000")]);
+        let outcome = verified(scenario(preset, dir, "cloudPhysicsIO.csv", &keys)?)?;
+        let (cache, disk) = (outcome.flash_cache().context("no cache")?, &outcome.layers["hdd"]);
+        let nand = outcome.nand().context("no NAND")?;
+        let found = [cache.hits, cache.misses, disk.reads, disk.writes, nand.programs, nand.erases];
+        let columns = ["hits", "misses", "disk reads", "disk writes", "programs", "erases"];
+        for ((column, found), cell) in columns.into_iter().zip(found).zip(figures) {
+            check(tally, &format!("{name} at GC {low}, {high}: {column}"), found, cell)?;
+        }
+        check_prose(tally, &text, "page reads", outcome.workload.page_reads)?;
+        check_prose(tally, &text, "page writes", outcome.workload.page_writes)?;
+        check_prose(tally, &text, "hits)", outcome.ram_cache().context("no pool")?.hits)?;
+    }
+    Ok(())
+}

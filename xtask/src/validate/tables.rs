@@ -1,0 +1,63 @@
+//! The figures in `traces.tsv` and `policies.tsv`.
+
+use std::path::Path;
+
+use anyhow::{Context, Result};
+use harness::Lab;
+use serde::de::DeserializeOwned;
+
+use super::{Tally, scenario};
+
+fn read<Row: DeserializeOwned>(dir: &Path, name: &str) -> Result<Vec<Row>> {
+    let path = dir.join("expected").join(name);
+    let reader = csv::ReaderBuilder::new().delimiter(b'\t').from_path(&path);
+    (reader.and_then(|reader| reader.into_deserialize().collect()))
+        .with_context(|| path.display().to_string())
+}
+
+fn is_known(lab: &Lab, name: &str) -> bool {
+    lab.catalog().iter().any(|entry| entry.name == name)
+}
+
+pub(super) fn traces(dir: &Path, tally: &mut Tally) -> Result<()> {
+    let lab = Lab::default();
+    for (file, format, figures) in read::<(String, String, [String; 5])>(dir, "traces.tsv")? {
+        if !is_known(&lab, &format) {
+            println!("not checked, no such format: {file}");
+            continue;
+        }
+        let facts = lab.inspect(&scenario("ram-disk", dir, &file, &[])?)?;
+        let detected = facts.format.unwrap_or_default();
+        // The two are one layout, which no content can tell apart.
+        let is_right = detected == format || (&*detected, &*format) == ("mqsim", "ssdsim");
+        tally.holds(is_right, &format!("{file} is read as {detected}, not {format}"));
+        let found = [
+            ("read requests", facts.read_requests),
+            ("write requests", facts.write_requests),
+            ("bytes read", facts.bytes_read),
+            ("bytes written", facts.bytes_written),
+            ("distinct pages", facts.distinct_pages),
+        ];
+        for ((what, found), expected) in found.into_iter().zip(figures).filter(|(_, e)| e != "-") {
+            tally.near(&format!("{file}: {what}"), found, expected.parse()?, 0.0);
+        }
+    }
+    Ok(())
+}
+
+pub(super) fn policies(dir: &Path, tally: &mut Tally) -> Result<()> {
+    let lab = Lab::default();
+    for (file, policy, pages, misses) in read::<(String, String, String, u64)>(dir, "policies.tsv")?
+    {
+        if !is_known(&lab, &policy) || file.starts_with("ustc") || file.starts_with("flashdb") {
+            continue;
+        }
+        let keys = [("layers.ram.policy", &*policy), ("layers.ram.size", &pages)];
+        let outcome = lab.run(&scenario("ram-disk", dir, &file, &keys)?)?;
+        let found = outcome.ram_cache().context("no pool")?.misses;
+        // libCacheSim strays a little from the LIRS paper.
+        let tolerance = if policy == "lirs" { 0.02 } else { 0.0 };
+        tally.near(&format!("{file}: misses of {policy} at {pages}"), found, misses, tolerance);
+    }
+    Ok(())
+}

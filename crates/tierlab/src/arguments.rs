@@ -26,6 +26,8 @@ pub(crate) enum Command {
     Compare(Compare),
     /// Describe a trace
     Inspect(Inspect),
+    /// Write a generator's requests to a trace file
+    Generate(Generate),
     /// List the presets, layers, policies, generators and formats, or print a preset
     List(List),
 }
@@ -70,6 +72,36 @@ pub(crate) struct Inspect {
     pub(crate) workload: WorkloadFlags,
     #[command(flatten)]
     pub(crate) output: OutputFlags,
+}
+
+#[derive(Debug, Args)]
+pub(crate) struct Generate {
+    /// A generator, or a scenario file whose workload to write
+    pub(crate) generator: String,
+    #[command(flatten)]
+    pub(crate) destination: Destination,
+    /// Set one of the generator's keys, such as requests=1000000
+    #[arg(long, value_name = "KEY=VALUE")]
+    pub(crate) set: Vec<String>,
+    /// The seed of its random choices [default: 1]
+    #[arg(long)]
+    pub(crate) seed: Option<String>,
+    /// The size of a page [default: the generator's own]
+    #[arg(long, value_name = "SIZE")]
+    pub(crate) page_size: Option<String>,
+}
+
+#[derive(Debug, Args)]
+pub(crate) struct Destination {
+    /// The file to write, compressed if it ends in .gz or .zst; `-` is standard output
+    #[arg(short, long, value_name = "FILE")]
+    pub(crate) out: PathBuf,
+    /// The format to write
+    #[arg(long, value_name = "NAME")]
+    pub(crate) to: Option<String>,
+    /// Replace the file if it exists
+    #[arg(long)]
+    pub(crate) force: bool,
 }
 
 #[derive(Debug, Args)]

@@ -15,14 +15,14 @@ fn read<Row: DeserializeOwned>(dir: &Path, name: &str) -> Result<Vec<Row>> {
         .with_context(|| path.display().to_string())
 }
 
-fn is_known(lab: &Lab, name: &str) -> bool {
-    lab.catalog().iter().any(|entry| entry.name == name)
+fn is_known(lab: &Lab, group: &str, name: &str) -> bool {
+    lab.catalog().iter().any(|entry| entry.group == group && entry.name == name)
 }
 
 pub(super) fn traces(dir: &Path, tally: &mut Tally) -> Result<()> {
     let lab = Lab::default();
     for (file, format, figures) in read::<(String, String, [String; 5])>(dir, "traces.tsv")? {
-        if !is_known(&lab, &format) {
+        if !is_known(&lab, "formats", &format) {
             println!("not checked, no such format: {file}");
             continue;
         }
@@ -49,7 +49,7 @@ pub(super) fn policies(dir: &Path, tally: &mut Tally) -> Result<()> {
     let lab = Lab::default();
     for (file, policy, pages, misses) in read::<(String, String, String, u64)>(dir, "policies.tsv")?
     {
-        if !is_known(&lab, &policy) || file.starts_with("ustc") || file.starts_with("flashdb") {
+        if !is_known(&lab, "policies", &policy) {
             continue;
         }
         let keys = [("layers.ram.policy", &*policy), ("layers.ram.size", &pages)];

@@ -1,10 +1,11 @@
 //! One scenario, checked, on its way to an outcome.
 
 use std::num::NonZeroU64;
+use std::path::Path;
 use std::sync::Arc;
 
 use page_device::{Bytes, Stamp};
-use workloads::{Packing, PageSize, Profile};
+use workloads::{Packing, PageSize, Profile, Written, write_trace};
 
 use crate::build::{Plan, Site};
 use crate::outcome::{self, Inspection};
@@ -80,6 +81,18 @@ impl Job {
     pub(crate) fn inspect(&self, bench: &Bench<'_>) -> Result<Inspection, Error> {
         let (source, profile) = (self.source(bench)?, self.profile(bench)?);
         Ok(Inspection::new(source.workload.info(), &profile, self.page_size))
+    }
+
+    pub(crate) fn export(
+        &self,
+        bench: &Bench<'_>,
+        format: &str,
+        path: &Path,
+    ) -> Result<Written, Error> {
+        let (source, mut pass) = (self.source(bench)?, bench.tracker.side_pass("writing"));
+        Ok(write_trace(&*source.workload, self.page_size, format, path, &mut |share| {
+            pass.reach(share)
+        })?)
     }
 
     /// `extent` is the one shared by all the stacks of a comparison.

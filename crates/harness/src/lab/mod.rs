@@ -4,6 +4,7 @@ mod catalog;
 mod job;
 
 use std::num::NonZeroU64;
+use std::path::Path;
 use std::sync::Arc;
 
 use cachepolicy::{Policy, REPLACEMENT_POLICIES, Replacement};
@@ -13,7 +14,7 @@ pub(crate) use job::{Bench, Job};
 use rayon::prelude::*;
 use serde::Serialize;
 use serde::de::DeserializeOwned;
-use workloads::{Generator, HotCold, Uniform, Zipf};
+use workloads::{Generator, HotCold, Uniform, Written, Zipf};
 
 use crate::build::{Kind, common_extent};
 use crate::outcome::Inspection;
@@ -110,6 +111,12 @@ impl Lab {
     /// Describes a scenario's workload. The scenario needs no layers.
     pub fn inspect(&self, scenario: &Scenario) -> Result<Inspection, Error> {
         Job::read_workload(scenario, self)?.inspect(&Bench::new(self, 1))
+    }
+
+    /// Writes a scenario's workload as a trace, as [`write_trace`](workloads::write_trace) does.
+    /// The scenario needs no layers.
+    pub fn export(&self, scenario: &Scenario, format: &str, path: &Path) -> Result<Written, Error> {
+        Job::read_workload(scenario, self)?.export(&Bench::new(self, 1), format, path)
     }
 
     pub(crate) fn generator(&self, name: &str) -> Result<&GeneratorKind, Error> {

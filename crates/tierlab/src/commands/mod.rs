@@ -1,5 +1,6 @@
 //! What each subcommand does.
 
+mod export;
 mod flags;
 
 use std::path::{Path, PathBuf};
@@ -18,6 +19,7 @@ pub(crate) fn execute(command: Command) -> Result<(), Error> {
         Command::Run(arguments) => run(&arguments),
         Command::Compare(arguments) => compare(&arguments),
         Command::Inspect(arguments) => inspect(&arguments),
+        Command::Generate(arguments) => export::generate(&arguments),
         Command::List(arguments) => list(&arguments),
     }
 }

@@ -1,0 +1,50 @@
+//! The commands that write a trace.
+
+use std::path::Path;
+
+use harness::{Error, Scenario};
+use report::number::count;
+
+use super::flags::split_assignment;
+use crate::arguments::{Destination, Generate};
+use crate::output::warn;
+use crate::progress::with_bar;
+
+pub(super) fn generate(arguments: &Generate) -> Result<(), Error> {
+    let name = &arguments.generator;
+    let is_file = name.contains(['/', '.']);
+    let mut scenario =
+        if is_file { Scenario::load(Path::new(name)) } else { Scenario::parse(name, "") }?;
+    if !is_file {
+        scenario.set("workload.generator", name)?;
+    }
+    for assignment in &arguments.set {
+        let (key, value) = split_assignment(assignment)?;
+        match key.trim() {
+            key if key.contains('.') || ["seed", "page_size"].contains(&key) => {
+                scenario.set(key, value)
+            }
+            key => scenario.set(&format!("workload.{key}"), value),
+        }?;
+    }
+    for (key, value) in [("seed", &arguments.seed), ("page_size", &arguments.page_size)] {
+        value.as_ref().map(|value| scenario.set(key, value)).transpose()?;
+    }
+    export(&scenario, &arguments.destination, "pages")
+}
+
+fn export(scenario: &Scenario, destination: &Destination, usual_format: &str) -> Result<(), Error> {
+    let Destination { out, to, force } = destination;
+    if out.is_file() && !force {
+        return Err(Error::bad_input(format!("{} exists; `--force` replaces it", out.display())));
+    }
+    let format = to.as_deref().unwrap_or(usual_format);
+    let written = with_bar(|lab| lab.export(scenario, format, out))?;
+    warn(&format!(
+        "Wrote {} requests to {} as {format}.",
+        count(written.totals.requests()),
+        out.display()
+    ));
+    written.losses.into_iter().for_each(warn);
+    Ok(())
+}

@@ -1,124 +1,227 @@
-//! The map between pages and the small numbers under which a cache keeps them.
+//! The map between pages and slots.
+//!
+//! This is the hottest code of a replay, and is bound by memory latency. A general hash table
+//! takes three dependent loads to find a page and as many to remove one. Here a lookup reads one
+//! half cache line, which can be fetched ahead, and a removal does not search.
 
 use std::collections::VecDeque;
-use std::ops::{Index, IndexMut};
 
-use hashbrown::HashTable;
 use page_device::PageId;
 
-/// A place in a cache. Slots are numbered densely from 0, so that they can index tables.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash)]
-pub struct Slot(pub u32);
+use crate::Slot;
 
-impl Slot {
-    /// As an index into a per-slot table.
+const WAYS: usize = 6;
+/// The top bit of each way's tag.
+const TAG_BITS: u64 = 0x8080_8080_8080;
+const EACH_TAG: u64 = 0x0101_0101_0101;
+const NOWHERE: u32 = u32::MAX;
+
+#[derive(Clone, Copy, Debug, Default)]
+#[repr(C, align(32))]
+struct Bucket {
+    /// Zero for a free way, else seven bits of the hash and the top bit.
+    tags: [u8; WAYS],
+    /// The pages that found this bucket full and went on. It sticks at its maximum.
+    passed: u16,
+    slots: [u32; WAYS],
+}
+
+impl Bucket {
+    /// The tags and the count beside them, which makes it a single load.
     #[inline]
-    pub fn index(self) -> usize {
-        self.0 as usize
+    fn word(&self) -> u64 {
+        let ([a, b, c, d, e, f], [g, h]) = (self.tags, self.passed.to_le_bytes());
+        u64::from_le_bytes([a, b, c, d, e, f, g, h])
+    }
+
+    /// A bit for each way that has the tag, and now and then for a used way that has not.
+    #[inline]
+    fn matches(&self, tag: u8) -> u64 {
+        let difference = self.word() ^ (u64::from(tag) * EACH_TAG);
+        difference.wrapping_sub(EACH_TAG) & !difference & TAG_BITS
+    }
+
+    #[inline]
+    fn free_ways(&self) -> u64 {
+        !self.word() & TAG_BITS
     }
 }
 
-/// A value for each slot. It grows as slots come into use.
-#[derive(Clone, Debug)]
-pub struct PerSlot<T>(Vec<T>);
-
-impl<T> Default for PerSlot<T> {
-    fn default() -> Self {
-        Self(Vec::new())
-    }
-}
-
-impl<T: Clone> PerSlot<T> {
-    /// Sets a slot's value. Indexing a slot that was never set is a bug.
-    #[inline]
-    pub fn set(&mut self, slot: Slot, value: T) {
-        match self.0.get_mut(slot.index()) {
-            Some(entry) => *entry = value,
-            None => self.0.resize(slot.index() + 1, value),
-        }
-    }
-}
-
-impl<T> Index<Slot> for PerSlot<T> {
-    type Output = T;
-
-    #[inline]
-    fn index(&self, slot: Slot) -> &T {
-        &self.0[slot.index()]
-    }
-}
-
-impl<T> IndexMut<Slot> for PerSlot<T> {
-    #[inline]
-    fn index_mut(&mut self, slot: Slot) -> &mut T {
-        &mut self.0[slot.index()]
-    }
+#[derive(Clone, Copy, Debug)]
+#[repr(C, packed(4))]
+struct Entry {
+    page: u64,
+    /// Its bucket times eight plus its way, or `NOWHERE` if the slot is free.
+    place: u32,
 }
 
 /// Gives each page a slot, and finds either from the other. Freed slots are reused in order.
-#[derive(Clone, Debug, Default)]
+///
+/// It holds up to 2³⁰ pages.
+#[derive(Clone, Debug)]
 pub struct PageIndex {
-    slots: HashTable<Slot>,
-    pages: Vec<PageId>,
+    buckets: Vec<Bucket>,
+    entries: Vec<Entry>,
     free: VecDeque<Slot>,
 }
 
-/// A folded multiply, which spreads both the volume in the high bits and strided addresses.
-#[inline]
-fn hash(page: PageId) -> u64 {
-    let product = u128::from(page.0 ^ 0x2d35_8dcc_aa6c_78a5) * 0x9e37_79b9_7f4a_7c15;
-    product as u64 ^ (product >> 64) as u64
+impl Default for PageIndex {
+    fn default() -> Self {
+        Self { buckets: vec![Bucket::default(); 4], entries: Vec::new(), free: VecDeque::new() }
+    }
 }
 
 impl PageIndex {
+    /// A page's first bucket and its tag, from a folded multiply, which spreads both the volume in
+    /// the high bits and strided addresses.
+    #[inline]
+    fn home(&self, page: u64) -> (usize, u8) {
+        let product = u128::from(page ^ 0x2d35_8dcc_aa6c_78a5) * 0x9e37_79b9_7f4a_7c15;
+        let hash = (product as u64 ^ (product >> 64) as u64).wrapping_mul(0xd6e8_feb8_6659_fd93);
+        ((((hash >> 32) * self.buckets.len() as u64) >> 32) as usize, (hash >> 24) as u8 | 0x80)
+    }
+
+    #[inline]
+    fn after(&self, bucket: usize) -> usize {
+        if bucket + 1 == self.buckets.len() { 0 } else { bucket + 1 }
+    }
+
     /// The slot of a page.
     #[inline]
     pub fn find(&self, page: PageId) -> Option<Slot> {
-        self.slots.find(hash(page), |slot| self.pages[slot.index()] == page).copied()
+        let (home, tag) = self.home(page.0);
+        let mut at = home;
+        loop {
+            let bucket = &self.buckets[at];
+            let mut matches = bucket.matches(tag);
+            while matches != 0 {
+                let slot = bucket.slots[matches.trailing_zeros() as usize / 8];
+                if self.entries[slot as usize].page == page.0 {
+                    return Some(Slot(slot));
+                }
+                matches &= matches - 1;
+            }
+            at = self.after(at);
+            if bucket.passed == 0 || at == home {
+                return None;
+            }
+        }
+    }
+
+    /// Draws the buckets and entries of pages that will soon be looked up into the CPU's cache. The loads do
+    /// not depend on each other or on a branch, so they overlap.
+    #[inline]
+    pub fn anticipate(&self, pages: &[PageId]) {
+        for pages in pages.chunks(64) {
+            let mut likely = [0; 64];
+            for (slot, page) in likely.iter_mut().zip(pages) {
+                let (home, tag) = self.home(page.0);
+                let bucket = &self.buckets[home];
+                let way = (bucket.matches(tag) | 1 << 47).trailing_zeros() / 8;
+                *slot = bucket.slots[way as usize];
+            }
+            let entries = likely.iter().filter_map(|&slot| self.entries.get(slot as usize));
+            std::hint::black_box(entries.fold(0, |sum, entry| sum ^ entry.page));
+        }
     }
 
     /// The page in a slot that is in use.
     #[inline]
     pub fn page(&self, slot: Slot) -> PageId {
-        self.pages[slot.index()]
+        PageId(self.entries[slot.index()].page)
+    }
+
+    /// Whether a slot is in use.
+    #[inline]
+    pub fn holds(&self, slot: Slot) -> bool {
+        self.entries.get(slot.index()).is_some_and(|entry| entry.place != NOWHERE)
     }
 
     /// Gives a slot to a page that has none.
     #[inline]
     pub fn insert(&mut self, page: PageId) -> Slot {
-        let slot = match self.free.pop_front() {
-            Some(slot) => {
-                self.pages[slot.index()] = page;
-                slot
-            }
-            None => {
-                self.pages.push(page);
-                Slot(self.pages.len() as u32 - 1)
-            }
-        };
-        self.slots.insert_unique(hash(page), slot, |slot| hash(self.pages[slot.index()]));
+        let slot = self.free.pop_front().unwrap_or_else(|| self.add_slot());
+        self.place(page.0, slot);
         slot
+    }
+
+    #[inline]
+    fn place(&mut self, page: u64, slot: Slot) {
+        let (mut at, tag) = self.home(page);
+        while self.buckets[at].free_ways() == 0 {
+            self.buckets[at].passed = self.buckets[at].passed.saturating_add(1);
+            at = self.after(at);
+        }
+        let bucket = &mut self.buckets[at];
+        let way = bucket.free_ways().trailing_zeros() / 8;
+        bucket.tags[way as usize] = tag;
+        bucket.slots[way as usize] = slot.0;
+        self.entries[slot.index()] = Entry { page, place: at as u32 * 8 + way };
+    }
+
+    /// Grows by half when the mean bucket is half full, by when one in 30 overflows.
+    #[inline(never)]
+    fn add_slot(&mut self) -> Slot {
+        let slots = self.entries.len();
+        if slots >= self.buckets.len() * WAYS / 2 && self.buckets.len() < 1 << 29 {
+            let buckets = (self.buckets.len() * 3 / 2).min(1 << 29);
+            // The entries hold all that is needed, so the two tables never stand side by side.
+            self.buckets = Vec::new();
+            self.buckets.resize(buckets, Bucket::default());
+            (0..slots).for_each(|slot| self.place(self.entries[slot].page, Slot(slot as u32)));
+        }
+        self.entries.push(Entry { page: 0, place: NOWHERE });
+        Slot(slots as u32)
     }
 
     /// Frees a slot, if it is in use.
     #[inline]
     pub fn remove(&mut self, slot: Slot) {
-        let Some(&page) = self.pages.get(slot.index()) else { return };
-        if let Ok(entry) = self.slots.find_entry(hash(page), |&other| other == slot) {
-            entry.remove();
-            self.free.push_back(slot);
+        if !self.holds(slot) {
+            return;
+        }
+        let Entry { page, place } = self.entries[slot.index()];
+        self.entries[slot.index()].place = NOWHERE;
+        self.free.push_back(slot);
+        let (bucket, way) = (place as usize / 8, place % 8);
+        self.buckets[bucket].tags[way as usize] = 0;
+        let mut at = self.home(page).0;
+        while at != bucket {
+            let passed = &mut self.buckets[at].passed;
+            *passed -= u16::from(*passed < u16::MAX);
+            at = self.after(at);
         }
     }
 
     /// The number of pages.
     #[inline]
     pub fn len(&self) -> usize {
-        self.slots.len()
+        self.entries.len() - self.free.len()
     }
 
     /// Whether it has no page.
     #[inline]
     pub fn is_empty(&self) -> bool {
-        self.slots.is_empty()
+        self.len() == 0
+    }
+}
+
+#[test]
+fn agrees_with_a_plain_map_through_growth_and_churn() {
+    use rand::{RngExt, SeedableRng};
+    let mut random = rand_pcg::Pcg64Mcg::seed_from_u64(1);
+    for (pages, stride) in [(20, 1), (3_000, 1 << 48), (50_000, 4096)] {
+        let (mut index, mut model) = (PageIndex::default(), std::collections::HashMap::new());
+        for _ in 0..300_000 {
+            let page = PageId(random.random_range(0..pages) * stride);
+            assert_eq!(index.find(page), model.get(&page).copied());
+            match model.remove(&page) {
+                Some(slot) => index.remove(slot),
+                None => drop(model.insert(page, index.insert(page))),
+            }
+            assert_eq!(index.len(), model.len());
+        }
+        model.into_values().for_each(|slot| index.remove(slot));
+        assert!(index.buckets.iter().all(|bucket| bucket.word() == 0));
     }
 }

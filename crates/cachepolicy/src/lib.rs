@@ -27,10 +27,12 @@ mod lists;
 mod registry;
 mod replacement;
 mod residents;
+mod slot;
 
 pub use directory::Directory;
-pub use index::{PageIndex, PerSlot, Slot};
+pub use index::PageIndex;
 pub use lists::Lists;
 pub use registry::{Arguments, Parameter, Policy};
 pub use replacement::*;
 pub use residents::{Resident, Residents};
+pub use slot::{PerSlot, Slot};

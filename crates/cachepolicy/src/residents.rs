@@ -21,9 +21,9 @@ pub struct Resident {
 #[derive(Clone, Debug)]
 pub struct Residents {
     index: PageIndex,
-    occupied: BitVec,
     dirty: BitVec,
-    was_hit: BitVec,
+    /// Set on every hit, where a byte is cheaper than a bit.
+    was_hit: Vec<bool>,
     stats: CacheStats,
 }
 
@@ -41,8 +41,7 @@ impl Residents {
         }
         let mut stats = CacheStats::default();
         stats.capacity = capacity;
-        let [occupied, dirty, was_hit] = Default::default();
-        Ok(Self { index: PageIndex::default(), occupied, dirty, was_hit, stats })
+        Ok(Self { index: PageIndex::default(), dirty: BitVec::new(), was_hit: Vec::new(), stats })
     }
 
     /// The slot of a page. This counts nothing.
@@ -51,10 +50,16 @@ impl Residents {
         self.index.find(page)
     }
 
+    /// See [`PageIndex::anticipate`].
+    #[inline]
+    pub fn anticipate(&self, pages: &[PageId]) {
+        self.index.anticipate(pages);
+    }
+
     /// What a slot holds.
     #[inline]
     pub fn get(&self, slot: Slot) -> Option<Resident> {
-        (*self.occupied.get(slot.index())?).then(|| self.resident(slot))
+        self.index.holds(slot).then(|| self.resident(slot))
     }
 
     /// What a slot that is in use holds.
@@ -66,7 +71,7 @@ impl Residents {
     /// Counts a hit. A write makes the page dirty.
     #[inline]
     pub fn hit(&mut self, slot: Slot, kind: AccessKind) {
-        self.was_hit.set(slot.index(), true);
+        self.was_hit[slot.index()] = true;
         match kind {
             AccessKind::Read => self.stats.read_hits += 1,
             AccessKind::Write => {
@@ -80,10 +85,10 @@ impl Residents {
     #[inline]
     pub fn insert(&mut self, page: PageId, kind: AccessKind) -> Slot {
         let slot = self.index.insert(page);
-        if slot.index() == self.occupied.len() {
+        if slot.index() == self.was_hit.len() {
             self.grow();
         }
-        self.occupied.set(slot.index(), true);
+        self.was_hit[slot.index()] = false;
         if kind == AccessKind::Write {
             self.dirty.set(slot.index(), true);
             self.stats.dirty += 1;
@@ -93,15 +98,16 @@ impl Residents {
 
     #[cold]
     fn grow(&mut self) {
-        for bits in [&mut self.occupied, &mut self.dirty, &mut self.was_hit] {
-            bits.resize(bits.len() + 1024, false);
-        }
+        let slots = self.was_hit.len() + 1024;
+        self.dirty.resize(slots, false);
+        self.was_hit.resize(slots, false);
     }
 
     /// Counts the write-back of a page, if it was dirty, and makes it clean.
     #[inline]
     pub fn written_back(&mut self, slot: Slot) {
-        if self.dirty.replace(slot.index(), false) {
+        if self.dirty[slot.index()] {
+            self.dirty.set(slot.index(), false);
             self.stats.dirty -= 1;
             self.stats.write_backs += 1;
         }
@@ -112,16 +118,14 @@ impl Residents {
     pub fn evicted(&mut self, slot: Slot) {
         self.written_back(slot);
         self.stats.evictions += 1;
-        self.stats.evicted_unused += u64::from(!self.was_hit.replace(slot.index(), false));
-        self.occupied.set(slot.index(), false);
+        self.stats.evicted_unused += u64::from(!self.was_hit[slot.index()]);
         self.index.remove(slot);
     }
 
     /// Removes a page whose content is no longer needed.
     pub fn discard(&mut self, slot: Slot) {
         self.stats.dirty -= u64::from(self.dirty.replace(slot.index(), false));
-        self.was_hit.set(slot.index(), false);
-        self.occupied.set(slot.index(), false);
+
         self.index.remove(slot);
     }
 

@@ -57,6 +57,10 @@ pub trait Device<P> {
         Ok(())
     }
 
+    /// Names pages that will be accessed next, so that the simulator can warm the CPU's cache.
+    /// It must change no result.
+    fn anticipate(&self, _pages: &[PageId]) {}
+
     /// Reads `count` consecutive pages as one transfer.
     fn read_run(
         &mut self,
@@ -141,6 +145,10 @@ impl<P, D: Device<P> + ?Sized> Device<P> for Box<D> {
     #[inline]
     fn demote(&mut self, page: PageId, data: P, meter: &mut Meter) -> Result<(), DeviceError> {
         (**self).demote(page, data, meter)
+    }
+
+    fn anticipate(&self, pages: &[PageId]) {
+        (**self).anticipate(pages);
     }
 
     fn read_run(

@@ -88,6 +88,10 @@ impl<P: Payload, D: Device<P>, R: Replacement> Device<P> for BufferPool<P, D, R>
         Ok(())
     }
 
+    fn anticipate(&self, pages: &[PageId]) {
+        self.directory.residents().anticipate(pages);
+    }
+
     fn describe(&self) -> Description {
         self.below.describe()
     }

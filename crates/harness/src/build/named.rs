@@ -20,6 +20,10 @@ impl<P, D: Device<P>> Device<P> for Named<D> {
         self.device.demote(page, data, meter)
     }
 
+    fn anticipate(&self, pages: &[PageId]) {
+        self.device.anticipate(pages);
+    }
+
     fn stats(&self) -> LayerStats {
         let mut stats = self.device.stats();
         stats.name = Some(self.name.clone());

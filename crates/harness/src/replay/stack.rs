@@ -8,6 +8,9 @@ use workloads::{Op, Packing, Paging, Request};
 use super::clock::Clock;
 use crate::{Error, Layer};
 
+/// Requests whose pages are announced together: enough for their loads to overlap.
+const LOOKAHEAD: usize = 64;
+
 /// The side that issues requests and times them.
 pub(crate) struct Host {
     pub(super) paging: Paging,
@@ -114,11 +117,21 @@ pub(crate) struct Plain(pub(crate) Layer<()>);
 impl Stack for Plain {
     fn serve(&mut self, requests: &[Request], host: &mut Host) -> Result<(), Error> {
         let top = &mut *self.0;
-        host.issue(requests, |op, page, meter| match op {
-            Op::Read => top.read(page, meter),
-            Op::Write => top.write(page, (), meter),
-            Op::Trim => top.trim(page, meter),
-        })
+        for requests in requests.chunks(LOOKAHEAD) {
+            if host.packing.is_none() {
+                let mut pages = [PageId(0); LOOKAHEAD];
+                for (page, request) in pages.iter_mut().zip(requests) {
+                    *page = host.paging.span(request).0;
+                }
+                top.anticipate(&pages);
+            }
+            host.issue(requests, |op, page, meter| match op {
+                Op::Read => top.read(page, meter),
+                Op::Write => top.write(page, (), meter),
+                Op::Trim => top.trim(page, meter),
+            })?;
+        }
+        Ok(())
     }
 
     fn layers(&mut self) -> &mut dyn Layers {

@@ -1,0 +1,167 @@
+//! Every stack against a plain map, under seeded reads, writes, trims and flushes.
+#![cfg(test)]
+
+use std::collections::HashMap;
+
+use harness::{Context, Error, Lab, Layer, LayerKind, Scenario};
+use page_device::{Meter, PageId, Payload};
+use proptest::prelude::*;
+use proptest::test_runner::{Config, RngAlgorithm, TestRng, TestRunner};
+use rand::{RngExt, SeedableRng};
+use serde::{Deserialize, Serialize};
+
+/// A top layer that, while it is being built, drives what is under it. Unlike `verify`, it holds
+/// the built-in layers to reading a trimmed page as blank.
+#[derive(Serialize, Deserialize)]
+struct Driver {
+    pages: u64,
+}
+
+impl LayerKind for Driver {
+    const NAME: &str = "driver";
+    const SUMMARY: &str = "Checks the stack below";
+    const LINKS: &[&str] = &["below"];
+
+    fn build<P: Payload>(&mut self, context: &mut Context<'_, P>) -> Result<Layer<P>, Error> {
+        let mut stack = context.below("below")?;
+        let pages = stack.describe().capacity.unwrap_or(self.pages);
+        let mut random = rand_pcg::Pcg64Mcg::seed_from_u64(context.seed());
+        let (mut model, meter) = (HashMap::new(), &mut Meter::default());
+        let hot = random.random_range(1..=pages);
+        let mut page = PageId(0);
+        for step in 0..STEPS + pages {
+            page = match random.random_range(0..3) {
+                _ if step >= STEPS => PageId(step - STEPS),
+                0 => PageId((page.0 + 1) % pages),
+                1 => PageId(random.random_range(0..hot)),
+                _ => PageId(random.random_range(0..pages)),
+            };
+            match if step >= STEPS { 0 } else { random.random_range(0..200) } {
+                0..80 => assert_eq!(
+                    stack.read(page, meter)?.as_record(),
+                    model.get(&page).map(Vec::as_slice),
+                    "page {page} at step {step}"
+                ),
+                80..186 => {
+                    model.insert(page, step.to_le_bytes().to_vec());
+                    stack.write(page, P::from_record(|| model[&page].clone()), meter)?;
+                }
+                186..198 => {
+                    model.remove(&page);
+                    stack.trim(page, meter)?;
+                }
+                198 => stack.flush(meter)?,
+                _ => stack.drain(meter)?,
+            }
+        }
+        stack.drain(meter)?;
+        stack.visit(&mut |layer| {
+            let cache = layer.stats().cache.unwrap_or_default();
+            assert!(cache.dirty == 0 && cache.resident <= cache.capacity, "{cache:?}");
+        });
+        Ok(stack)
+    }
+}
+
+const STEPS: u64 = 1500;
+
+/// The keys of a layer, with `$` for its own name, and then any layers that only it links to.
+type Part = BoxedStrategy<String>;
+
+fn nand(least_blocks: u32) -> impl Strategy<Value = String> {
+    (least_blocks..least_blocks + 6, 1..6u32).prop_map(|(blocks, pages)| {
+        format!("nand = {{ blocks = {blocks}, pages_per_block = {pages} }}")
+    })
+}
+
+fn watermarks() -> impl Strategy<Value = (String, u32)> {
+    (1..3u32, 1..3u32)
+        .prop_map(|(low, gap)| (format!("gc = {{ low = {low}, high = {} }}", low + gap), low + gap))
+}
+
+fn policy() -> impl Strategy<Value = String> {
+    let all = Lab::default().catalog().into_iter().filter(|entry| entry.group == "policies");
+    // The offline bound needs the future, which the driver makes up as it goes.
+    let online = all.filter(|entry| entry.name != "belady");
+    prop::sample::select(
+        online.map(|entry| format!("policy = '{}'", entry.name)).collect::<Vec<_>>(),
+    )
+}
+
+fn start() -> impl Strategy<Value = &'static str> {
+    prop::sample::select(&["start = 'empty'", "start = 'full'", "start = 'aged'"][..])
+}
+
+fn page_ftl() -> Part {
+    let with_gc = |((gc, high), extra, start): ((String, u32), u32, &'static str)| {
+        let spare = high + extra;
+        nand(spare + 1).prop_map(move |nand| {
+            format!("kind = 'page-ftl'\n{nand}\n{gc}\nspare = {spare}\n{start}")
+        })
+    };
+    (watermarks(), 0..2u32, start()).prop_flat_map(with_gc).boxed()
+}
+
+fn leaf() -> Part {
+    prop_oneof![(1..40u32).prop_map(|size| format!("kind = 'ssd'\nsize = {size}")), page_ftl(),]
+        .boxed()
+}
+
+fn flash() -> Part {
+    leaf()
+        .prop_map(|leaf| {
+            format!("flash = '$-flash'\n[layers.$-flash]\n{}", leaf.replace('$', "$-flash"))
+        })
+        .boxed()
+}
+
+fn cache() -> Part {
+    prop_oneof![
+        (1..12u32, policy(), any::<bool>()).prop_map(|(size, policy, fetch)| {
+            format!("kind = 'buffer-pool'\nsize = {size}\n{policy}\nfetch_on_write = {fetch}")
+        }),
+        (policy(), 0..4u32, flash()).prop_map(|(policy, drop, flash)| {
+            format!("kind = 'slot-cache'\n{policy}\ndrop = {}\n{flash}", drop * drop)
+        }),
+        watermarks().prop_flat_map(|(gc, high)| {
+            nand(high + 1).prop_map(move |nand| format!("kind = 'nfa'\n{nand}\n{gc}"))
+        }),
+    ]
+    .boxed()
+}
+
+fn scenario() -> impl Strategy<Value = String> {
+    let bottom = prop_oneof![Just("kind = 'disk'".to_owned()), leaf()];
+    let parts = (any::<u32>(), 1..150u32, prop::collection::vec(cache(), 0..4), bottom);
+    parts.prop_map(|(seed, pages, caches, bottom)| {
+        let mut text = format!(
+            "seed = {seed}\nverify = true\nworkload = {{ generator = 'uniform', pages = 1, requests = 1 }}\n"
+        );
+        let driver = format!("kind = 'driver'\npages = {pages}");
+        let last = caches.len() + 1;
+        for (level, part) in [driver].into_iter().chain(caches).chain([bottom]).enumerate() {
+            let below = if level == last { String::new() } else { format!("below = 'l{}'\n", level + 1) };
+            text += &format!("[layers.$]\n{below}{part}\n").replace('$', &format!("l{level}"));
+        }
+        text
+    })
+}
+
+#[test]
+fn every_stack_reads_what_a_map_holds() {
+    let lab = Lab::default().with_layer::<Driver>();
+    let cases = std::env::var("PROPTEST_CASES").map_or(3000, |cases| cases.parse().unwrap());
+    let config = Config { cases, failure_persistence: None, ..Config::default() };
+    let mut runner =
+        TestRunner::new_with_rng(config, TestRng::deterministic_rng(RngAlgorithm::ChaCha));
+    let result = runner.run(&scenario(), |text| {
+        // The replay after the driver finds page 0 written, which is not what is tested.
+        let error = lab.run(&Scenario::parse("model", &text).unwrap()).err().map(|e| e.to_string());
+        prop_assert!(
+            error.as_ref().is_none_or(|e| e.contains("a layer's own record")),
+            "{error:?}"
+        );
+        Ok(())
+    });
+    result.unwrap_or_else(|failure| panic!("{}", failure.to_string().replace("\\n", "\n")));
+}

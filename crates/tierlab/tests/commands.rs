@@ -1,0 +1,74 @@
+//! The binary from end to end.
+#![cfg(test)]
+
+mod support;
+
+use support::Folder;
+
+const TRACE: &str = "0,0,8192,w,0.0\n0,8,4096,r,0.5\n1,8,4096,r,1.0\n";
+const POOL: &str = "[workload]\ntrace = 'a.spc'\n\
+    [layers.top]\nkind = 'buffer-pool'\nsize = 2\nbelow = 'end'\n[layers.end]\nkind = 'disk'\n";
+
+#[test]
+fn compare_needs_no_argument_and_says_what_it_chose() {
+    let table = Folder::with(&[]).output("compare");
+    for words in
+        ["pgbench", "nfa", "Device write amplification", "Fastest: ", "10% of the footprint"]
+    {
+        assert!(table.contains(words), "{words} is not in\n{table}");
+    }
+}
+
+#[test]
+fn a_scenario_finds_its_trace_beside_itself_and_its_json_runs_again() {
+    let folder = Folder::with(&[("deep/pool.toml", POOL), ("deep/a.spc", TRACE)]);
+    let run = folder.json("run deep/pool.toml --verify");
+    assert_eq!((&run["schema"], &run["workload"]["page_writes"]), (&1.into(), &2.into()));
+    assert_eq!(
+        (&run["layers"]["top"]["hits"], &run["layers"]["end"]["writes"]),
+        (&1.into(), &1.into())
+    );
+    std::fs::write(folder.path("saved.json"), run.to_string()).unwrap();
+    assert_eq!(folder.json("run saved.json")["layers"], run["layers"]);
+}
+
+#[test]
+fn a_pipe_gives_what_the_file_gives_even_with_two_passes() {
+    let folder = Folder::with(&[("a.spc", TRACE)]);
+    let piped = folder.command("compare - --json").write_stdin(TRACE).output().unwrap().stdout;
+    let piped: serde_json::Value = serde_json::from_slice(&piped).unwrap();
+    assert_eq!(piped[3]["layers"], folder.json("compare a.spc")[3]["layers"]);
+    assert_eq!(folder.json("inspect a.spc")["distinct_pages"], 3);
+}
+
+#[test]
+fn a_layer_key_goes_to_the_compared_scenarios_that_have_the_layer() {
+    let folder = Folder::with(&[("a.spc", TRACE)]);
+    let runs = folder.json("compare a.spc nfa bl --set layers.ssd.nand.blocks=30");
+    assert_eq!(runs[1]["layers"]["ssd"]["nand"]["blocks"], 30);
+}
+
+#[test]
+fn a_listed_preset_is_a_scenario_and_a_generated_trace_replays_like_its_model() {
+    let folder = Folder::with(&[]);
+    std::fs::write(folder.path("mine.toml"), folder.output("list lpd")).unwrap();
+    folder.output("generate zipf --set requests=20000 --out z.gz");
+    folder.refuses("generate zipf --out z.gz", "z.gz exists");
+    let model = folder.json("run lpd --set workload.generator=zipf --set workload.requests=20000");
+    assert_eq!(folder.json("run mine.toml --trace z.gz")["layers"], model["layers"]);
+}
+
+#[test]
+fn bad_input_is_one_line_and_exit_status_2() {
+    let malformed = format!("{TRACE}{TRACE}0,x,1,r,2\n");
+    let folder =
+        Folder::with(&[("empty", ""), ("bad.spc", &malformed), ("bad.toml", "\n[layers\n")]);
+    folder.refuses("compare empty", "empty: the trace holds no request");
+    folder.refuses("compare bad.spc", "error: bad.spc:7: the lba field");
+    folder.refuses("compare missing.csv", "missing.csv: No such file");
+    folder.refuses("run bad.toml", "bad.toml:2: ");
+    folder.refuses("run lpf", "did you mean `lpd`?");
+    folder.refuses("run bl --set drop", "KEY=VALUE");
+    folder.refuses("run bl --page-size 3000", "power of two");
+    folder.refuses("list nothing", "nothing is called");
+}

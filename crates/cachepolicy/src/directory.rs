@@ -28,7 +28,7 @@ impl<R: Replacement> Directory<R> {
     }
 
     /// Looks a page up for a read or write. A hit is counted and told to the policy.
-    #[inline]
+    #[inline(always)]
     pub fn access(&mut self, page: PageId, kind: AccessKind) -> Option<Slot> {
         self.time += 1;
         let slot = self.residents.find(page)?;
@@ -54,7 +54,7 @@ impl<R: Replacement> Directory<R> {
 
     /// Evicts the policy's victim, which `save` first writes down if it needs to. If that fails,
     /// the page stays.
-    #[inline]
+    #[inline(always)]
     pub fn evict(
         &mut self,
         incoming: Option<PageId>,

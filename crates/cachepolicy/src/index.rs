@@ -77,7 +77,7 @@ impl PageIndex {
     #[inline]
     fn home(&self, page: u64) -> (usize, u8) {
         let product = u128::from(page ^ 0x2d35_8dcc_aa6c_78a5) * 0x9e37_79b9_7f4a_7c15;
-        let hash = (product as u64 ^ (product >> 64) as u64).wrapping_mul(0xd6e8_feb8_6659_fd93);
+        let hash = product as u64 ^ (product >> 64) as u64;
         ((((hash >> 32) * self.buckets.len() as u64) >> 32) as usize, (hash >> 24) as u8 | 0x80)
     }
 

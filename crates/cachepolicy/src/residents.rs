@@ -82,7 +82,7 @@ impl Residents {
     }
 
     /// Adds a page that is not resident; a write makes it dirty. The caller keeps to the capacity.
-    #[inline]
+    #[inline(always)]
     pub fn insert(&mut self, page: PageId, kind: AccessKind) -> Slot {
         let slot = self.index.insert(page);
         if slot.index() == self.was_hit.len() {
@@ -114,7 +114,7 @@ impl Residents {
     }
 
     /// Removes a page that left to make room, after any write-back.
-    #[inline]
+    #[inline(always)]
     pub fn evicted(&mut self, slot: Slot) {
         self.written_back(slot);
         self.stats.evictions += 1;

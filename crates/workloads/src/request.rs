@@ -145,6 +145,7 @@ impl Paging {
     pub fn span(self, request: &Request) -> (PageId, u32) {
         let first = request.start >> self.shift;
         let count = match request.length.checked_sub(1) {
+            _ if self.shift == 0 => request.length.into(),
             Some(rest) => (request.start.saturating_add(rest.into()) >> self.shift) - first + 1,
             None => 0,
         };

@@ -52,15 +52,16 @@ impl Totals {
     /// Counts more requests.
     pub fn add(&mut self, requests: &[Request]) {
         // Sums without branches, since reads and writes alternate at random.
-        let (mut count, mut pages, mut length) = ([0u64; 2], [0u64; 2], [0u64; 2]);
+        let (mut moved, mut written, mut trims) = ([0u64; 2], [0u64; 3], 0);
         let (mut earliest, mut latest, mut last_volume) = (self.earliest, self.latest, 0);
         for request in requests {
-            let span = u64::from(self.paging.span(request).1);
-            for (index, op) in [Op::Read, Op::Write].into_iter().enumerate() {
-                let matches = u64::from(request.op == op);
-                count[index] += matches;
-                pages[index] += matches * span;
-                length[index] += matches * u64::from(request.length);
+            if request.op == Op::Trim {
+                trims += 1;
+            } else {
+                let (pages, length) = (u64::from(self.paging.span(request).1), u64::from(request.length));
+                let is_write = u64::from(request.op == Op::Write);
+                moved = [moved[0] + pages, moved[1] + length];
+                written = [written[0] + is_write * pages, written[1] + is_write * length, written[2] + is_write];
             }
             earliest = earliest.min(request.time);
             latest = latest.max(request.time);
@@ -69,13 +70,14 @@ impl Totals {
         let grow = |total: Bytes, length: u64| {
             Bytes(total.0.saturating_add(length.saturating_mul(self.unit.0)))
         };
-        self.bytes_read = grow(self.bytes_read, length[0]);
-        self.bytes_written = grow(self.bytes_written, length[1]);
-        self.read_requests += count[0];
-        self.write_requests += count[1];
-        self.trim_requests += requests.len() as u64 - count[0] - count[1];
-        self.page_reads += pages[0];
-        self.page_writes += pages[1];
+        let ([pages, length], [pages_written, length_written, writes]) = (moved, written);
+        self.bytes_read = grow(self.bytes_read, length - length_written);
+        self.bytes_written = grow(self.bytes_written, length_written);
+        self.read_requests += requests.len() as u64 - writes - trims;
+        self.write_requests += writes;
+        self.trim_requests += trims;
+        self.page_reads += pages - pages_written;
+        self.page_writes += pages_written;
         self.volumes = self.volumes.max(u32::from(last_volume) + 1);
         (self.earliest, self.latest) = (earliest, latest);
     }

@@ -23,6 +23,7 @@ mod progress;
 mod replay;
 mod scenario;
 mod source;
+mod sweep;
 
 pub use build::{Context, Layer, LayerKind, PolicyChoice};
 pub use error::Error;
@@ -30,3 +31,5 @@ pub use lab::{Entry, Lab};
 pub use outcome::Outcome;
 pub use progress::Progress;
 pub use scenario::{Scenario, Size};
+
+pub use sweep::{Cell, Sweep, Swept};

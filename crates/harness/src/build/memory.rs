@@ -8,7 +8,7 @@ use sysinfo::{MemoryRefreshKind, RefreshKind, System};
 use crate::Error;
 
 /// The least of the machine's memory, its control group's limit and the process's own.
-static LIMIT: LazyLock<Bytes> = LazyLock::new(|| {
+pub(crate) static LIMIT: LazyLock<Bytes> = LazyLock::new(|| {
     let wanted = RefreshKind::nothing().with_memory(MemoryRefreshKind::nothing().with_ram());
     let system = System::new_with_specifics(wanted).ok();
     let group = system.as_ref().and_then(System::cgroup_limits).map(|limits| limits.total_memory);

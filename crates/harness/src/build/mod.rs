@@ -2,7 +2,7 @@
 
 mod context;
 mod kind;
-mod memory;
+pub(crate) mod memory;
 mod named;
 mod plan;
 mod policy;

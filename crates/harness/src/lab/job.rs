@@ -1,35 +1,20 @@
 //! One scenario, checked, on its way to an outcome.
 
 use std::num::NonZeroU64;
-use std::path::Path;
+use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use page_device::{Bytes, Stamp};
 use workloads::{Packing, PageSize, Profile, Written, write_trace};
 
+use super::Bench;
 use crate::build::{Plan, Site};
 use crate::outcome::{self, Inspection};
-use crate::progress::Tracker;
 use crate::replay::{Measurements, Plain, Replay, Schedule, Stack, Verified};
 use crate::scenario::keys;
 use crate::scenario::settings::Settings;
-use crate::source::{Memo, Pack, Source, WorkloadSettings};
+use crate::source::{Pack, Source, WorkloadSettings};
 use crate::{Error, Lab, Outcome, Scenario, Size};
-
-/// What the jobs of one command share.
-pub(crate) struct Bench<'a> {
-    pub(crate) lab: &'a Lab,
-    pub(crate) tracker: Tracker<'a>,
-    sources: Memo<String, Source>,
-    has_one_job: bool,
-}
-
-impl<'a> Bench<'a> {
-    pub(crate) fn new(lab: &'a Lab, jobs: usize) -> Self {
-        let tracker = Tracker::new(&*lab.listener, jobs);
-        Self { lab, tracker, sources: Memo::default(), has_one_job: jobs == 1 }
-    }
-}
 
 pub(crate) struct Job {
     pub(crate) name: String,
@@ -37,6 +22,8 @@ pub(crate) struct Job {
     workload: WorkloadSettings,
     page_size: PageSize,
     plan: Plan,
+    /// The extent of all the stacks with which it is compared.
+    pub(crate) shared_extent: Option<NonZeroU64>,
 }
 
 impl Job {
@@ -53,14 +40,19 @@ impl Job {
         let bytes = *settings.page_size.get_or_insert(workload.origin.default_page_size());
         let page_size = PageSize::new(bytes).map_err(|error| Error::from(error).at("page_size"))?;
         let name = scenario.name.clone();
-        Ok(Self { name, settings, workload, page_size, plan: Plan::default() })
+        Ok(Self { name, settings, workload, page_size, plan: Plan::default(), shared_extent: None })
     }
 
     pub(crate) fn shares_workload(&self, other: &Self) -> bool {
         (self.identity(), self.page_size) == (other.identity(), other.page_size)
     }
 
-    fn identity(&self) -> String {
+    /// The files that its workload reads.
+    pub(crate) fn files(&self) -> &[PathBuf] {
+        self.workload.origin.files()
+    }
+
+    pub(super) fn identity(&self) -> String {
         self.workload.origin.identity(self.settings.seed, self.page_size)
     }
 
@@ -71,7 +63,7 @@ impl Job {
 
     fn source(&self, bench: &Bench<'_>) -> Result<Arc<Source>, Error> {
         let open = || self.workload.origin.open(bench.lab, self.settings.seed, self.page_size);
-        bench.sources.get(self.identity(), || open().map(Source::new))
+        bench.source(self.identity(), open)
     }
 
     pub(crate) fn profile(&self, bench: &Bench<'_>) -> Result<Arc<Profile>, Error> {
@@ -95,14 +87,9 @@ impl Job {
         })?)
     }
 
-    /// `extent` is the one shared by all the stacks of a comparison.
-    pub(crate) fn run(
-        mut self,
-        bench: &Bench<'_>,
-        extent: Option<NonZeroU64>,
-    ) -> Result<Outcome, Error> {
+    pub(crate) fn run(mut self, bench: &Bench<'_>) -> Result<Outcome, Error> {
         let source = self.source(bench)?;
-        let packing = self.pack(&source, bench, extent)?;
+        let packing = self.pack(&source, bench)?;
         let site = Site::new(bench, &source, &self.settings, self.page_size, packing.as_deref());
         let stack: Box<dyn Stack> = if self.settings.verify {
             Box::new(Verified::new(self.plan.build::<Stamp>(&site)?))
@@ -120,12 +107,7 @@ impl Job {
         self.outcome(&source, measured, notes)
     }
 
-    fn pack(
-        &mut self,
-        source: &Source,
-        bench: &Bench<'_>,
-        shared: Option<NonZeroU64>,
-    ) -> Result<Option<Arc<Packing>>, Error> {
+    fn pack(&mut self, source: &Source, bench: &Bench<'_>) -> Result<Option<Arc<Packing>>, Error> {
         let extent = match self.workload.common.pack {
             Some(Pack::Wanted(false)) => None,
             Some(Pack::Extent(pages)) if pages.get() > 1 << 24 => {
@@ -134,7 +116,7 @@ impl Job {
                 );
             }
             Some(Pack::Extent(pages)) => Some(pages),
-            _ => shared.or(self.extent()).map(|block| source.extent_for(block)),
+            _ => self.shared_extent.or(self.extent()).map(|block| source.extent_for(block)),
         };
         let Some(extent) = extent else { return Ok(None) };
         self.workload.common.pack = Some(Pack::Extent(extent));

@@ -1,22 +1,23 @@
 //! The registries, and the ways to run scenarios against them.
 
+mod batch;
 mod catalog;
 mod job;
 
-use std::num::NonZeroU64;
+use std::num::NonZeroUsize;
 use std::path::Path;
 use std::sync::Arc;
 
+pub(crate) use batch::{Bench, share_extents};
 use cachepolicy::{Policy, REPLACEMENT_POLICIES, Replacement};
 pub use catalog::Entry;
 use indexmap::IndexMap;
-pub(crate) use job::{Bench, Job};
-use rayon::prelude::*;
+pub(crate) use job::Job;
 use serde::Serialize;
 use serde::de::DeserializeOwned;
-use workloads::{Generator, HotCold, Uniform, Written, Zipf};
+use workloads::{Generator, HotCold, Tpcc, Tpce, Tpch, Uniform, Written, Zipf};
 
-use crate::build::{Kind, common_extent};
+use crate::build::Kind;
 use crate::outcome::Inspection;
 use crate::progress::Listener;
 use crate::scenario::keys;
@@ -30,6 +31,7 @@ pub struct Lab {
     pub(crate) replacements: IndexMap<&'static str, Policy<dyn Replacement>>,
     generators: IndexMap<&'static str, GeneratorKind>,
     listener: Arc<Listener>,
+    threads: Option<NonZeroUsize>,
 }
 
 impl Default for Lab {
@@ -42,11 +44,21 @@ impl Default for Lab {
                 .collect(),
             generators: IndexMap::new(),
             listener: Arc::new(|_| {}),
+            threads: None,
         };
         kinds::register(lab)
             .with_generator::<Uniform>("uniform", "Every page is equally likely")
             .with_generator::<Zipf>("zipf", "Popularity falls as a power of rank")
             .with_generator::<HotCold>("hot-cold", "A hot share of the pages gets most requests")
+            .with_generator::<Tpcc>(
+                "tpcc",
+                "A model of TPC-C: order entry, with skew and many updates",
+            )
+            .with_generator::<Tpch>("tpch", "A model of TPC-H: table scans and index joins")
+            .with_generator::<Tpce>(
+                "tpce",
+                "A model of TPC-E: a read-heavy and very large brokerage",
+            )
     }
 }
 
@@ -78,34 +90,53 @@ impl Lab {
         self
     }
 
+    /// Sets how many runs may go on at once. The default is one for each core.
+    pub fn with_threads(mut self, threads: NonZeroUsize) -> Self {
+        self.threads = Some(threads);
+        self
+    }
+
     /// Builds a scenario's stack and replays its workload.
     pub fn run(&self, scenario: &Scenario) -> Result<Outcome, Error> {
-        Job::read(scenario, self)?.run(&Bench::new(self, 1), None)
+        Job::read(scenario, self)?.run(&Bench::new(self, 1))
     }
 
     /// Runs scenarios with the same workload on all cores, giving each the same addresses.
     pub fn compare(&self, scenarios: &[Scenario]) -> Result<Vec<Outcome>, Error> {
-        let read = |one: &Scenario| Job::read(one, self).map_err(|error| error.within(&one.name));
-        let jobs = scenarios.iter().map(read).collect::<Result<Vec<_>, _>>()?;
+        let jobs = self.jobs(scenarios)?;
         if let Some([one, other]) = jobs.array_windows().find(|[a, b]| !a.shares_workload(b)) {
             return Err(Error::bad_input(format!(
                 "{} and {} differ in their workload, seed or page size; name a trace for both",
                 one.name, other.name
             )));
         }
-        let extent: Option<NonZeroU64> = common_extent(jobs.iter().filter_map(Job::extent));
         let bench = Bench::new(self, jobs.len());
         // A fault of the trace is no scenario's own.
         if let Some(job) = jobs.first() {
             job.profile(&bench)?;
         }
-        let run = |job: Job| {
-            let name = job.name.clone();
-            job.run(&bench, extent).map_err(|error| error.within(name))
-        };
-        // Collected in order, so that the same error wins on any number of threads.
-        let results: Vec<_> = jobs.into_par_iter().with_max_len(1).map(run).collect();
-        results.into_iter().collect()
+        Self::run_jobs(&bench, jobs)
+    }
+
+    /// Runs any scenarios on all cores. Those with the same workload get the same addresses, and
+    /// it is decoded only once where memory allows.
+    pub fn run_all(&self, scenarios: &[Scenario]) -> Result<Vec<Outcome>, Error> {
+        let jobs = self.jobs(scenarios)?;
+        Self::run_jobs(&Bench::holding(self, &jobs), jobs)
+    }
+
+    fn jobs(&self, scenarios: &[Scenario]) -> Result<Vec<Job>, Error> {
+        let read = |one: &Scenario| Job::read(one, self).map_err(|error| error.within(&one.name));
+        let mut jobs = scenarios.iter().map(read).collect::<Result<Vec<_>, _>>()?;
+        share_extents(jobs.iter_mut().collect());
+        Ok(jobs)
+    }
+
+    fn run_jobs(bench: &Bench<'_>, jobs: Vec<Job>) -> Result<Vec<Outcome>, Error> {
+        let names: Vec<_> = jobs.iter().map(|job| job.name.clone()).collect();
+        let named =
+            |index: usize, result: Result<_, Error>| result.map_err(|e| e.within(&names[index]));
+        bench.run(jobs, named)?.into_iter().collect()
     }
 
     /// Describes a scenario's workload. The scenario needs no layers.

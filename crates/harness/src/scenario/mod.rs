@@ -101,9 +101,14 @@ impl Scenario {
         self
     }
 
-    /// Whether it has a layer of that name.
-    pub fn has_layer(&self, name: &str) -> bool {
-        self.table.get("layers").is_some_and(|layers| layers.get(name).is_some())
+    /// Whether a key that is given for a whole `group` of scenarios is meant for this one. A layer's
+    /// key is meant for those that have the layer, if any has.
+    pub fn takes(&self, key: &str, group: &[Self]) -> bool {
+        let layer = key.trim().strip_prefix("layers.").and_then(|rest| rest.split('.').next());
+        let has_it = |scenario: &Self| {
+            layer.and_then(|name| scenario.table.get("layers")?.get(name)).is_some()
+        };
+        has_it(self) || !group.iter().any(has_it)
     }
 
     /// Replays a trace in place of the scenario's own workload. `-` is standard input.

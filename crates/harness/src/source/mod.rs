@@ -35,6 +35,10 @@ impl<K: Eq + Hash, V> Memo<K, V> {
         drop(cells);
         cell.get_or_init(|| make().map(Arc::new)).clone()
     }
+
+    pub(crate) fn forget(&self, key: &K) {
+        self.0.lock().unwrap_or_else(PoisonError::into_inner).remove(key);
+    }
 }
 
 pub(crate) struct Source {

@@ -146,6 +146,13 @@ impl Origin {
         if *self == Self::Sample { Bytes(8192) } else { PageSize::default().bytes() }
     }
 
+    pub(crate) fn files(&self) -> &[PathBuf] {
+        match self {
+            Self::Trace(path, _) => std::slice::from_ref(path),
+            _ => &[],
+        }
+    }
+
     /// Equal for origins that give the same requests.
     pub(crate) fn identity(&self, seed: u64, page_size: PageSize) -> String {
         match self {

@@ -52,11 +52,8 @@ pub(super) fn apply(
     Ok(())
 }
 
-/// A layer's key goes to the scenarios that have the layer, if any has.
 fn set(scenarios: &mut [Scenario], key: &str, value: &str) -> Result<(), Error> {
-    let layer = key.trim().strip_prefix("layers.").and_then(|rest| rest.split('.').next());
-    let layer = layer.filter(|layer| scenarios.iter().any(|scenario| scenario.has_layer(layer)));
-    (scenarios.iter_mut())
-        .filter(|scenario| layer.is_none_or(|layer| scenario.has_layer(layer)))
-        .try_for_each(|scenario| scenario.set(key, value))
+    let group = scenarios.to_vec();
+    let mut takers = scenarios.iter_mut().filter(|scenario| scenario.takes(key, &group));
+    takers.try_for_each(|scenario| scenario.set(key, value))
 }

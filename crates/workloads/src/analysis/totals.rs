@@ -58,10 +58,15 @@ impl Totals {
             if request.op == Op::Trim {
                 trims += 1;
             } else {
-                let (pages, length) = (u64::from(self.paging.span(request).1), u64::from(request.length));
+                let (pages, length) =
+                    (u64::from(self.paging.span(request).1), u64::from(request.length));
                 let is_write = u64::from(request.op == Op::Write);
                 moved = [moved[0] + pages, moved[1] + length];
-                written = [written[0] + is_write * pages, written[1] + is_write * length, written[2] + is_write];
+                written = [
+                    written[0] + is_write * pages,
+                    written[1] + is_write * length,
+                    written[2] + is_write,
+                ];
             }
             earliest = earliest.min(request.time);
             latest = latest.max(request.time);

@@ -21,9 +21,16 @@ pub(super) trait LineParser {
 fn is_filler(line: &[u8]) -> bool {
     let line = line.trim_ascii();
     let comment = line.strip_prefix(b"\"").unwrap_or(line);
-    comment.starts_with(b"#")
+    (comment.starts_with(b"#") && !is_spreadsheet_error(comment))
+        || (comment.starts_with(b"sep=") && line.len() <= 7)
         || comment.starts_with(b"//")
         || line.iter().all(|byte| b",;|\t \"*\x1a".contains(byte))
+}
+
+/// A cell such as `#DIV/0!` begins like a comment, but stands where a number was.
+fn is_spreadsheet_error(line: &[u8]) -> bool {
+    let errors = ["#DIV/0!", "#N/A", "#NAME?", "#NULL!", "#NUM!", "#REF!", "#VALUE!"];
+    errors.iter().any(|error| line.starts_with(error.as_bytes()))
 }
 
 /// The lines of a sample that hold something, with their numbers.
@@ -47,7 +54,8 @@ impl<L: LineParser> Decoder for TextDecoder<'_, L> {
         let preamble = self.parser.preamble();
         while batch.len() < BATCH {
             let Some((number, line)) = self.lines.next()? else { break };
-            let is_plain = line.first().is_some_and(u8::is_ascii_alphanumeric);
+            let is_plain =
+                line.first().is_some_and(|&byte| byte.is_ascii_alphanumeric() && byte != b's');
             if number <= preamble || (!is_plain && is_filler(line)) {
                 continue;
             }

@@ -1,7 +1,9 @@
 //! Synthetic workloads. They are models, and the same seed gives the same requests.
 
+mod database;
 mod independent;
 
+pub use database::{Tpcc, Tpce, Tpch};
 pub use independent::{HotCold, Uniform, Zipf};
 use page_device::ConfigError;
 use rand::SeedableRng;

@@ -1,6 +1,7 @@
 //! The project's own checks and measurements, run as `cargo xtask`.
 
 mod bench;
+mod figures;
 mod validate;
 
 use std::ffi::OsString;
@@ -13,6 +14,8 @@ use clap::Parser;
 enum Task {
     /// Check the product against DIR/expected on the traces in DIR/traces
     Validate { dir: PathBuf },
+    /// Run the papers' experiments, draw their figures and judge their claims
+    ReproduceFigures(figures::Options),
     /// Measure speed as a ratio to a peer in the same run
     Bench(bench::Options),
     /// Run a command, and print its output and what it cost
@@ -26,6 +29,7 @@ enum Task {
 fn main() -> anyhow::Result<()> {
     match Task::parse() {
         Task::Validate { dir } => validate::run(&dir),
+        Task::ReproduceFigures(options) => figures::run(&options),
         Task::Bench(options) => bench::run(&options),
         Task::Measure { command } => bench::measure_child(&command),
     }

@@ -2,6 +2,7 @@
 
 use harness::outcome::Inspection;
 
+use crate::chart::{Axis, Chart};
 use crate::metrics::Row;
 use crate::number::{bytes, count, percent, real, seconds};
 
@@ -24,4 +25,23 @@ pub(crate) fn rows(trace: &Inspection) -> Vec<Row> {
         ("Requests a second", trace.duration_s.map(|duration| real(requests as f64 / duration))),
     ];
     rows.into_iter().filter_map(|(label, value)| Some(vec![label.to_owned(), value?])).collect()
+}
+
+pub(crate) fn conclusion(trace: &Inspection) -> Vec<String> {
+    let accesses = trace.page_reads + trace.page_writes;
+    let footprint = bytes(trace.distinct_pages.saturating_mul(trace.page_size));
+    let best = 1.0 - trace.distinct_pages as f64 / accesses.max(1) as f64;
+    vec![format!(
+        "It touches {footprint}, and no cache that starts cold can hit more than {}.",
+        percent(best)
+    )]
+}
+
+pub(crate) fn charts(trace: &Inspection) -> Vec<Chart> {
+    let kinds = Axis::categories("", ["Requests", "Pages"]);
+    let counts = |counts: [u64; 2]| counts.map(|count| Some(count as f64));
+    let mix = Chart::bars("Reads and writes", kinds, Axis::new("Count"))
+        .values("read", counts([trace.read_requests, trace.page_reads]))
+        .values("written", counts([trace.write_requests, trace.page_writes]));
+    vec![mix]
 }

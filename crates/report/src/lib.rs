@@ -10,8 +10,13 @@
 //! # Ok::<(), harness::Error>(())
 //! ```
 
+pub mod chart;
 mod facts;
+pub mod html;
 mod metrics;
 pub mod number;
+pub mod run_charts;
 mod summary;
+mod sweep;
 pub mod text;
+pub mod tidy;

@@ -2,10 +2,10 @@
 
 use comfy_table::{CellAlignment, Table, presets};
 use harness::outcome::Inspection;
-use harness::{Entry, Outcome};
+use harness::{Cell, Entry, Outcome};
 
 use crate::metrics::{self, Row};
-use crate::{facts, summary};
+use crate::{facts, summary, sweep};
 
 /// Runs of one workload side by side, with a conclusion; for a single run, also its layers.
 pub fn outcomes(outcomes: &[Outcome]) -> String {
@@ -22,10 +22,24 @@ pub fn outcomes(outcomes: &[Outcome]) -> String {
     paragraphs(blocks)
 }
 
+/// The cells of a sweep, with a conclusion.
+pub fn sweep(cells: &[Cell]) -> String {
+    let (labels, rows) = sweep::rows(cells);
+    paragraphs(vec![
+        table(&rows, labels),
+        lines(&sweep::conclusion(cells)),
+        lines(&sweep::notes(cells)),
+    ])
+}
+
 /// What a workload is like.
 pub fn inspection(trace: &Inspection) -> String {
     let source = summary::source(&trace.name, trace.format.as_deref(), &trace.description);
-    paragraphs(vec![lines(&[source]), table(&facts::rows(trace), 2)])
+    paragraphs(vec![
+        lines(&[source]),
+        table(&facts::rows(trace), 2),
+        lines(&facts::conclusion(trace)),
+    ])
 }
 
 /// Everything that a scenario can name, by group.

@@ -1,6 +1,7 @@
 //! The command line's grammar.
 
-use std::path::PathBuf;
+use std::num::NonZeroUsize;
+use std::path::{Path, PathBuf};
 
 use clap::{Args, Parser, Subcommand};
 
@@ -24,6 +25,8 @@ pub(crate) enum Command {
     Run(Run),
     /// Show several stacks side by side, at equal RAM and flash
     Compare(Compare),
+    /// Run every combination of scenarios, traces and values on all cores; it can be resumed
+    Sweep(Sweep),
     /// Describe a trace
     Inspect(Inspect),
     /// Write a generator's requests to a trace file
@@ -56,6 +59,31 @@ pub(crate) struct Compare {
     /// The trace, if it is named like a scenario
     #[arg(long, value_name = "FILE")]
     pub(crate) trace: Option<PathBuf>,
+    #[command(flatten)]
+    pub(crate) stack: StackFlags,
+    #[command(flatten)]
+    pub(crate) workload: WorkloadFlags,
+    #[command(flatten)]
+    pub(crate) output: OutputFlags,
+}
+
+#[derive(Debug, Args)]
+pub(crate) struct Sweep {
+    /// TOML files or presets
+    #[arg(required = true, value_name = "SCENARIO")]
+    pub(crate) scenarios: Vec<PathBuf>,
+    /// Run with each of these values of a key
+    #[arg(long, value_name = "KEY=A,B,C")]
+    pub(crate) vary: Vec<String>,
+    /// Run on each of these traces
+    #[arg(long, value_name = "FILE", num_args = 1..)]
+    pub(crate) trace: Vec<PathBuf>,
+    /// The folder for results.csv, results.json and a file for each cell
+    #[arg(short, long, value_name = "DIR")]
+    pub(crate) out: PathBuf,
+    /// The cells to run at once [default: one for each core]
+    #[arg(short = 'j', long, value_name = "N")]
+    pub(crate) threads: Option<NonZeroUsize>,
     #[command(flatten)]
     pub(crate) stack: StackFlags,
     #[command(flatten)]
@@ -144,4 +172,22 @@ pub(crate) struct OutputFlags {
     /// Print JSON in place of the table
     #[arg(long)]
     pub(crate) json: bool,
+    /// Also write a page with charts
+    #[arg(long, value_name = "FILE.html", value_parser = report_path)]
+    pub(crate) report: Option<PathBuf>,
+}
+
+/// Checked before the work begins, and so that a slip cannot overwrite a trace.
+fn report_path(text: &str) -> Result<PathBuf, &'static str> {
+    let path = Path::new(text);
+    if !path
+        .extension()
+        .is_some_and(|end| ["html", "htm"].iter().any(|e| end.eq_ignore_ascii_case(e)))
+    {
+        return Err("a report's name must end in .html");
+    }
+    if path.ancestors().skip(1).any(Path::is_file) || path.is_dir() {
+        return Err("a file cannot be made there");
+    }
+    Ok(path.to_owned())
 }

@@ -2,8 +2,38 @@
 
 use std::io::{self, ErrorKind, Write};
 
+use std::path::Path;
+
 use harness::Error;
 use serde::Serialize;
+
+use crate::arguments::OutputFlags;
+
+pub(crate) fn save(path: &Path, text: &str) -> Result<(), Error> {
+    (path.parent().map_or(Ok(()), std::fs::create_dir_all))
+        .and_then(|()| std::fs::write(path, text))
+        .map_err(|error| Error::failed(format!("cannot write {}: {error}", path.display())))
+}
+
+/// Shows a result, and then writes its page if one is wanted.
+pub(crate) fn deliver(
+    flags: &OutputFlags,
+    show: impl FnOnce() -> Result<(), Error>,
+    page: impl FnOnce() -> String,
+) -> Result<(), Error> {
+    show()?;
+    flags.report.as_ref().map_or(Ok(()), |path| save(path, &page()))
+}
+
+/// Delivers a result as JSON or as its table.
+pub(crate) fn present(
+    flags: &OutputFlags,
+    result: &impl Serialize,
+    table: &str,
+    page: impl FnOnce() -> String,
+) -> Result<(), Error> {
+    deliver(flags, || if flags.json { print_json(result) } else { print(table) }, page)
+}
 
 pub(crate) fn print(text: &str) -> Result<(), Error> {
     let mut output = io::stdout().lock();

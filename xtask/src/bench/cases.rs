@@ -8,7 +8,7 @@ use super::{Finding, Rig, Target};
 
 type Group = fn(&Rig) -> Result<()>;
 
-pub(super) const GROUPS: &[(&str, Group)] = &[("lru", lru), ("length", length)];
+pub(super) const GROUPS: &[(&str, Group)] = &[("lru", lru), ("length", length), ("sweep", sweep)];
 
 const REQUESTS: u64 = 20_000_000;
 const POOL: &str = "100000";
@@ -63,6 +63,30 @@ fn length(rig: &Rig) -> Result<()> {
         other: format!("{:.1} MiB", short.peak_mib),
         ratio: long.peak_mib / short.peak_mib,
         target: Target::AtMost(1.1),
+    }
+    .print();
+    Ok(())
+}
+
+fn sweep(rig: &Rig) -> Result<()> {
+    let (trace, out) = (rig.zipf(REQUESTS / 10, ORACLE)?, rig.path("sweep"));
+    let on = |threads| {
+        let grid =
+            ["--vary", "budget.flash=5%,10%,20%,40%", "--vary", "layers.cache.drop=0,16,256,4096"];
+        let cost = rig.tierlab(
+            &[&["sweep", "lpd", "--trace", &trace, "--out", &out, "-j", threads], &grid[..]]
+                .concat(),
+        )?;
+        std::fs::remove_dir_all(&out)?;
+        Ok(cost)
+    };
+    let [two, one] = rig.medians([&|| on("2"), &|| on("1")])?;
+    Finding {
+        case: "A sweep of 16 cells on 2 threads, beside 1 (wall time)".into(),
+        ours: format!("{:.2} s", two.wall_s),
+        other: format!("{:.2} s", one.wall_s),
+        ratio: one.wall_s / two.wall_s,
+        target: Target::AtLeast(1.7),
     }
     .print();
     Ok(())

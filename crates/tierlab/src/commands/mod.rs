@@ -2,14 +2,15 @@
 
 mod export;
 mod flags;
+mod sweep;
 
 use std::path::{Path, PathBuf};
 
 use harness::{Error, Lab, Scenario};
-use report::text;
+use report::{html, text};
 
 use crate::arguments::{Command, Compare, Inspect, List, Run, StackFlags};
-use crate::output::{print, print_json};
+use crate::output::{present, print, print_json};
 use crate::progress::with_bar;
 
 const COMPARED: [&str; 4] = ["ram-disk", "bl", "lpd", "nfa"];
@@ -18,6 +19,7 @@ pub(crate) fn execute(command: Command) -> Result<(), Error> {
     match command {
         Command::Run(arguments) => run(&arguments),
         Command::Compare(arguments) => compare(&arguments),
+        Command::Sweep(arguments) => sweep::sweep(&arguments),
         Command::Inspect(arguments) => inspect(&arguments),
         Command::Generate(arguments) => export::generate(&arguments),
         Command::List(arguments) => list(&arguments),
@@ -27,8 +29,8 @@ pub(crate) fn execute(command: Command) -> Result<(), Error> {
 fn run(arguments: &Run) -> Result<(), Error> {
     let mut scenario = [Scenario::load(&arguments.scenario)?];
     flags::apply(&mut scenario, arguments.trace.as_deref(), &arguments.workload, &arguments.stack)?;
-    let outcome = with_bar(|lab| lab.run(&scenario[0]))?;
-    if arguments.output.json { print_json(&outcome) } else { print(&text::outcomes(&[outcome])) }
+    let outcome = [with_bar(|lab| lab.run(&scenario[0]))?];
+    present(&arguments.output, &outcome[0], &text::outcomes(&outcome), || html::outcomes(&outcome))
 }
 
 fn is_scenario(path: &Path) -> bool {
@@ -54,7 +56,7 @@ fn compare(arguments: &Compare) -> Result<(), Error> {
         &arguments.stack,
     )?;
     let outcomes = with_bar(|lab| lab.compare(&scenarios))?;
-    if arguments.output.json { print_json(&outcomes) } else { print(&text::outcomes(&outcomes)) }
+    present(&arguments.output, &outcomes, &text::outcomes(&outcomes), || html::outcomes(&outcomes))
 }
 
 fn inspect(arguments: &Inspect) -> Result<(), Error> {
@@ -62,7 +64,7 @@ fn inspect(arguments: &Inspect) -> Result<(), Error> {
     let trace = arguments.trace.as_deref();
     flags::apply(&mut scenario, trace, &arguments.workload, &StackFlags::default())?;
     let facts = with_bar(|lab| lab.inspect(&scenario[0]))?;
-    if arguments.output.json { print_json(&facts) } else { print(&text::inspection(&facts)) }
+    present(&arguments.output, &facts, &text::inspection(&facts), || html::inspection(&facts))
 }
 
 fn list(arguments: &List) -> Result<(), Error> {

@@ -1,0 +1,67 @@
+//! Which scheme has which colour.
+
+use indexmap::IndexMap;
+use plotters::style::RGBColor;
+
+/// The Okabe–Ito colours without their yellow, and three of Paul Tol's muted ones. Both sets are
+/// made for colour-blind readers.
+const COLOURS: [RGBColor; 10] = [
+    RGBColor(0x00, 0x72, 0xb2),
+    RGBColor(0xe6, 0x9f, 0x00),
+    RGBColor(0x00, 0x9e, 0x73),
+    RGBColor(0xcc, 0x79, 0xa7),
+    RGBColor(0x56, 0xb4, 0xe9),
+    RGBColor(0xd5, 0x5e, 0x00),
+    RGBColor(0x33, 0x22, 0x88),
+    RGBColor(0x88, 0x22, 0x55),
+    RGBColor(0x99, 0x99, 0x33),
+    RGBColor(0x22, 0x22, 0x22),
+];
+
+/// The schemes that always have each colour. Those in one line are not usually compared.
+const OWNERS: [&[&str]; 10] = [
+    &["bl", "page-ftl", "conservative"],
+    &["lpd", "dftl", "optimistic"],
+    &["nfa", "c-lash", "hybrid"],
+    &["second-access", "fast", "optimal"],
+    &["lazy-cleaning", "bast"],
+    &["face", "block-ftl"],
+    &["face-gr", "two-log"],
+    &["face-gsc"],
+    &["ssd", "flash-only"],
+    &["ram-disk", "magnetic-only"],
+];
+
+/// A colour and a mark for each name. The built-in schemes have theirs in every palette.
+#[derive(Clone, Debug, Default)]
+pub struct Palette(IndexMap<String, usize>);
+
+impl Palette {
+    /// For these names.
+    pub fn new<'a>(names: impl IntoIterator<Item = &'a str>) -> Self {
+        let mut names: Vec<_> = names.into_iter().collect();
+        let own = |name: &str| OWNERS.iter().position(|owners| owners.contains(&name));
+        names.sort_by_key(|name| own(name).is_none());
+        let mut styles = IndexMap::<String, usize>::new();
+        for name in names {
+            let mut free =
+                own(name).into_iter().chain(0..).filter(|s| !styles.values().any(|used| used == s));
+            let style = free.next().unwrap_or(0);
+            styles.entry(name.to_owned()).or_insert(style);
+        }
+        Self(styles)
+    }
+
+    /// The colour, and the number of the mark.
+    pub(super) fn style(&self, name: &str) -> (RGBColor, usize) {
+        let style = self.0.get(name).copied().unwrap_or(0);
+        (COLOURS[style % COLOURS.len()], style)
+    }
+}
+
+#[test]
+fn a_scheme_keeps_its_colour_in_any_company_and_shares_it_with_none() {
+    let (few, many) = (Palette::new(["nfa"]), Palette::new(["mine", "bl", "nfa", "c-lash"]));
+    assert_eq!(few.style("nfa"), many.style("nfa"));
+    assert_eq!(["bl", "nfa", "c-lash", "mine"].map(|name| many.style(name).1), [0, 2, 1, 3]);
+}

@@ -1,0 +1,145 @@
+//! Reports as single pages that need no network and no script.
+
+use harness::outcome::Inspection;
+use harness::{Cell, Outcome};
+use maud::{DOCTYPE, Markup, PreEscaped, html};
+
+use crate::chart::{Chart, Palette};
+use crate::metrics::{self, Row};
+use crate::number::{bytes, count, percent};
+use crate::{facts, run_charts, summary, sweep};
+
+/// Runs of one workload side by side.
+pub fn outcomes(outcomes: &[Outcome]) -> String {
+    let names: Vec<_> = outcomes.iter().map(|outcome| outcome.name.as_str()).collect();
+    let palette = Palette::new(names.iter().copied());
+    let charts = run_charts::all(outcomes).into_iter().map(|chart| chart.with_palette(&palette));
+    let header = [""].iter().chain(&names).map(|&name| name.to_owned()).collect();
+    let rows = [vec![header], metrics::rows(outcomes).concat()].concat();
+    let body = html! {
+        @for line in outcomes.iter().take(1).flat_map(summary::workload) { p { (line) } }
+        (table(&rows, 1))
+        (notes(&summary::notes(outcomes)))
+        (stacks(outcomes.iter()))
+        (figures(charts))
+        h2 { "Scenarios" }
+        @for outcome in outcomes {
+            details { summary { (outcome.name) } pre { (format!("{:#}", outcome.scenario)) } }
+        }
+    };
+    page(&names.join(", "), &summary::conclusion(outcomes), &body)
+}
+
+/// The cells of a sweep.
+pub fn sweep(cells: &[Cell]) -> String {
+    let (labels, rows) = sweep::rows(cells);
+    let failures =
+        cells.iter().filter_map(|c| Some(format!("{}: {}", c.name(), c.result.as_ref().err()?)));
+    let mut firsts = indexmap::IndexMap::new();
+    for outcome in cells.iter().filter_map(|cell| cell.result.as_ref().ok()) {
+        firsts.entry(&outcome.name).or_insert(outcome);
+    }
+    let body = html! {
+        (notes(&sweep::notes(cells).into_iter().chain(failures.take(100)).collect::<Vec<_>>()))
+        (figures(sweep::charts(cells)))
+        h2 { "Cells" }
+        (table(&rows, labels))
+        (stacks(firsts.into_values()))
+        p { "Each stack is drawn as in its first cell." }
+    };
+    page(
+        &format!("A sweep of {} cells", count(cells.len() as u64)),
+        &sweep::conclusion(cells),
+        &body,
+    )
+}
+
+/// What a workload is like.
+pub fn inspection(trace: &Inspection) -> String {
+    let header = vec!["Figure".to_owned(), "Value".to_owned()];
+    let body = html! {
+        p { (summary::source(&trace.name, trace.format.as_deref(), &trace.description)) }
+        (table(&[vec![header], facts::rows(trace)].concat(), 1))
+        (figures(facts::charts(trace)))
+    };
+    page(&trace.name, &facts::conclusion(trace), &body)
+}
+
+fn page(title: &str, conclusion: &[String], body: &Markup) -> String {
+    let page = html! {
+        (DOCTYPE)
+        html lang="en" {
+            head {
+                meta charset="utf-8";
+                meta name="viewport" content="width=device-width, initial-scale=1";
+                title { "tierlab: " (title) }
+                style { (PreEscaped(include_str!("page.css"))) }
+            }
+            body {
+                h1 { (title) }
+                div.conclusion { @for sentence in conclusion { p { (sentence) } } }
+                (body)
+                footer { "Simulated by tierlab " (env!("CARGO_PKG_VERSION")) }
+            }
+        }
+    };
+    page.into_string()
+}
+
+fn notes(notes: &[String]) -> Markup {
+    html! { ul.notes { @for note in notes { li { (note) } } } }
+}
+
+/// The first row is the header, and the first `labels` columns are text.
+fn table(rows: &[Row], labels: usize) -> Markup {
+    html! {
+        div.scroll { table {
+            @for (number, row) in rows.iter().enumerate() {
+                tr { @for (column, cell) in row.iter().enumerate() {
+                    @if number == 0 { th.label[column < labels] { (cell) } }
+                    @else { td.label[column < labels] { (cell) } }
+                } }
+            }
+        } }
+    }
+}
+
+fn figures(charts: impl IntoIterator<Item = Chart>) -> Markup {
+    html! {
+        h2 { "Charts" }
+        div.charts {
+            @for chart in charts.into_iter().filter(|chart| !chart.is_empty()) {
+                figure role="img" aria-label=(chart.title()) { (PreEscaped(chart.svg())) }
+            }
+        }
+    }
+}
+
+fn stacks<'a>(outcomes: impl Iterator<Item = &'a Outcome>) -> Markup {
+    html! {
+        h2 { "Stacks" }
+        div.stacks {
+            @for outcome in outcomes {
+                div { h3 { (outcome.name) } @if let Some(top) = outcome.layers.keys().next() { (layer(outcome, top)) } }
+            }
+        }
+    }
+}
+
+fn layer(outcome: &Outcome, name: &str) -> Markup {
+    let Some(own) = outcome.layers.get(name) else { return html! {} };
+    let raw = own.nand.as_ref().map(|nand| nand.blocks * u64::from(nand.pages_per_block));
+    let pages = raw.or(own.cache.map(|cache| cache.capacity));
+    html! {
+        div.layer {
+            div.box {
+                b { (name) } span { (own.kind) }
+                @if let Some(pages) = pages { span { (bytes(pages.saturating_mul(outcome.workload.page_size))) } }
+                @if let Some(ratio) = own.cache.and_then(|cache| cache.hit_ratio) { span { (percent(ratio)) " hits" } }
+            }
+            div.links {
+                @for (link, target) in &own.links { div { div.link { (link) } (layer(outcome, target)) } }
+            }
+        }
+    }
+}

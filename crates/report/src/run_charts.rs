@@ -1,0 +1,92 @@
+//! The charts of runs on one workload.
+
+use harness::Outcome;
+use harness::outcome::Sample;
+
+use crate::chart::{Axis, Chart};
+
+fn each(
+    chart: Chart,
+    outcomes: &[Outcome],
+    points: impl Fn(&Outcome) -> Option<Vec<(f64, f64)>>,
+) -> Chart {
+    outcomes.iter().fold(chart, |chart, o| chart.series(&o.name, points(o).unwrap_or_default()))
+}
+
+/// Device time in garbage collection, other flash I/O and disk I/O, with a bar for each run.
+pub fn time_breakdown(title: &str, outcomes: &[Outcome]) -> Chart {
+    let names = Axis::categories("", outcomes.iter().map(|outcome| &outcome.name));
+    let part = |time: fn(&Outcome) -> f64| {
+        outcomes.iter().map(move |o| Some(time(o)).filter(|&s| s > 0.0))
+    };
+    Chart::stacked(title, names, Axis::new("Device time (s)"))
+        .values("flash GC", part(|o| o.time.gc_s))
+        .values("other flash I/O", part(|o| o.time.flash_s))
+        .values("disk", part(|o| o.time.disk_s))
+}
+
+/// The erases of each block.
+pub fn wear(title: &str, outcomes: &[Outcome]) -> Chart {
+    let chart = Chart::lines(title, Axis::new("Block (number)"), Axis::new("Wear (erases)"));
+    each(chart, outcomes, |outcome| {
+        let wear = &outcome.nand().filter(|nand| nand.erases > 0)?.wear;
+        let blocks = (0..).map(|entry| (entry * wear.blocks_per_entry) as f64);
+        Some(blocks.zip(wear.by_block.iter().map(|&erases| erases.into())).collect())
+    })
+}
+
+/// How many valid pages garbage collection had to move out of a block.
+pub fn valid_pages(title: &str, outcomes: &[Outcome]) -> Chart {
+    let (x, y) =
+        (Axis::new("Valid pages moved (pages)"), Axis::percent("Share of collected blocks"));
+    each(Chart::lines(title, x, y), outcomes, |outcome| {
+        let gc = outcome.gc()?;
+        let shares =
+            gc.blocks_by_moved_pages.iter().map(|&blocks| blocks as f64 / gc.collections as f64);
+        Some((0..).map(f64::from).zip(shares).collect())
+    })
+}
+
+fn over_the_run(
+    title: &str,
+    y: Axis,
+    outcomes: &[Outcome],
+    value: fn(&Sample) -> Option<f64>,
+) -> Chart {
+    each(Chart::lines(title, Axis::new("Progress (requests)"), y), outcomes, |outcome| {
+        Some(
+            outcome
+                .timeline
+                .iter()
+                .filter_map(|at| Some((at.requests as f64, value(at)?)))
+                .collect(),
+        )
+    })
+}
+
+pub(crate) fn all(outcomes: &[Outcome]) -> Vec<Chart> {
+    let hits = || Axis::percent("Flash cache hit ratio");
+    let trade_off =
+        Chart::points("Hit ratio against erases", Axis::new("Wear (block erases)"), hits());
+    let programs = Axis::new("Programs per page received");
+    vec![
+        time_breakdown("Where the time goes", outcomes),
+        each(trade_off, outcomes, |o| {
+            Some(vec![(o.nand()?.erases as f64, o.flash_cache()?.hit_ratio?)])
+        }),
+        wear("Wear per block", outcomes),
+        valid_pages("Valid pages per collected block", outcomes),
+        match outcomes.iter().any(|outcome| outcome.flash_cache().is_some()) {
+            true => {
+                over_the_run("Hit ratio over the run", hits(), outcomes, |at| at.flash_hit_ratio)
+            }
+            false => {
+                let y = Axis::percent("RAM hit ratio");
+                over_the_run("Hit ratio over the run", y, outcomes, |at| at.ram_hit_ratio)
+            }
+        },
+        over_the_run("Device write amplification over the run", programs, outcomes, |at| {
+            at.device_write_amplification
+        }),
+    ]
+}

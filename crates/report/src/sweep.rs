@@ -1,0 +1,171 @@
+//! A sweep as rows, sentences and charts.
+
+use harness::{Cell, Outcome};
+use indexmap::{IndexMap, IndexSet};
+
+use crate::chart::{Axis, Chart, Palette};
+use crate::metrics::Row;
+use crate::number::{count, percent, real, years};
+use crate::summary::lifetime;
+
+const MOST_ROWS: usize = 200;
+const MOST_SERIES: usize = 10;
+
+/// A figure that does not depend on what the layers are called.
+pub(crate) struct Headline {
+    pub(crate) key: &'static str,
+    label: &'static str,
+    pub(crate) value: fn(&Outcome) -> Option<f64>,
+    show: fn(f64) -> String,
+}
+
+const fn headline(
+    key: &'static str,
+    label: &'static str,
+    value: fn(&Outcome) -> Option<f64>,
+    show: fn(f64) -> String,
+) -> Headline {
+    Headline { key, label, value, show }
+}
+
+pub(crate) const HEADLINES: &[Headline] = &[
+    headline("iops", "Requests/s", |o| o.time.iops, real),
+    headline("ram_hit_ratio", "RAM hit ratio", |o| o.ram_cache()?.hit_ratio, percent),
+    headline("flash_hit_ratio", "Flash hit ratio", |o| o.flash_cache()?.hit_ratio, percent),
+    headline(
+        "cache_write_amplification",
+        "Cache WA",
+        |o| o.flash_cache()?.cache_write_amplification,
+        real,
+    ),
+    headline(
+        "device_write_amplification",
+        "Device WA",
+        |o| o.nand()?.device_write_amplification,
+        real,
+    ),
+    headline("erases", "Erases", |o| Some(o.nand()?.erases as f64), |erases| count(erases as u64)),
+    headline("lifetime_years", "Lifetime", lifetime, years),
+];
+
+fn value(cell: &Cell, headline: &Headline) -> Option<f64> {
+    (headline.value)(cell.result.as_ref().ok()?)
+}
+
+/// Each label with its distinct values.
+pub(crate) fn axes(cells: &[Cell]) -> IndexMap<&str, IndexSet<&str>> {
+    let mut axes = IndexMap::<_, IndexSet<_>>::new();
+    for (key, value) in cells.iter().flat_map(|cell| &cell.labels) {
+        axes.entry(key.as_str()).or_default().insert(value.as_str());
+    }
+    axes
+}
+
+/// The number of label columns, and a header with a row for each of the first cells.
+pub(crate) fn rows(cells: &[Cell]) -> (usize, Vec<Row>) {
+    let keys: Vec<_> = axes(cells).into_keys().collect();
+    let shown: Vec<_> =
+        HEADLINES.iter().filter(|h| cells.iter().any(|c| value(c, h).is_some())).collect();
+    let header = keys.iter().copied().chain(shown.iter().map(|headline| headline.label));
+    let rows = cells.iter().take(MOST_ROWS).map(|cell| {
+        let absent = if cell.result.is_ok() { "-" } else { "failed" };
+        let labels =
+            keys.iter().map(|&key| cell.labels.get(key).map_or("-", String::as_str).to_owned());
+        labels
+            .chain(shown.iter().map(|h| value(cell, h).map_or(absent.to_owned(), h.show)))
+            .collect()
+    });
+    (keys.len(), [header.map(str::to_owned).collect()].into_iter().chain(rows).collect())
+}
+
+/// Cells on different traces are never ranked against each other.
+fn by_trace(cells: &[Cell]) -> impl Iterator<Item = &[Cell]> {
+    cells.chunk_by(|a, b| a.labels.get("trace") == b.labels.get("trace"))
+}
+
+pub(crate) fn conclusion(cells: &[Cell]) -> Vec<String> {
+    let mut sentences = Vec::new();
+    for cells in by_trace(cells) {
+        for (title, headline, unit) in
+            [("Fastest", &HEADLINES[0], " requests/s"), ("Longest flash life", &HEADLINES[6], "")]
+        {
+            let ranked = cells.iter().rev().filter_map(|cell| Some((cell, value(cell, headline)?)));
+            if let Some((cell, best)) = ranked.max_by(|a, b| a.1.total_cmp(&b.1)) {
+                sentences.push(format!(
+                    "{title}: {}, at {}{unit}.",
+                    cell.name(),
+                    (headline.show)(best)
+                ));
+            }
+        }
+    }
+    let failed = cells.iter().filter(|cell| cell.result.is_err()).count();
+    sentences.extend((failed > 0).then(|| format!("{failed} of {} cells failed.", cells.len())));
+    sentences
+}
+
+pub(crate) fn notes(cells: &[Cell]) -> Vec<String> {
+    let outcomes = || cells.iter().filter_map(|cell| cell.result.as_ref().ok());
+    let workloads: IndexSet<_> = (outcomes().map(|outcome| &outcome.workload))
+        .map(|w| crate::summary::source(&w.name, w.format.as_deref(), &w.description))
+        .collect();
+    let young = outcomes().filter_map(Outcome::nand).filter(|nand| !nand.steady_state).count();
+    let cautions = [
+        (young > 0)
+            .then(|| format!("{young} cells are too short for steady state, and understate wear.")),
+        (cells.len() > MOST_ROWS).then(|| format!("The table shows the first {MOST_ROWS} cells.")),
+    ];
+    workloads.into_iter().take(MOST_SERIES).chain(cautions.into_iter().flatten()).collect()
+}
+
+/// For each trace, each headline against the key with the most values, with a line for each
+/// combination of the others.
+pub(crate) fn charts(cells: &[Cell]) -> Vec<Chart> {
+    let mut axes = axes(cells);
+    let traces = axes.shift_remove("trace").map_or(0, |traces| traces.len());
+    let varied = axes.iter().skip(1).rev().max_by_key(|(_, values)| values.len());
+    let Some((&along, places)) = varied.or(axes.first()) else { return Vec::new() };
+    let line_of = |cell: &Cell| {
+        let others = cell.labels.iter().filter(|(key, _)| *key != along && *key != "trace");
+        let parts = others.filter_map(|(key, value)| match key.as_str() {
+            "scenario" => Some(value.clone()),
+            key => (axes[key].len() > 1)
+                .then(|| format!("{}={value}", key.trim_start_matches("layers."))),
+        });
+        Some(parts.collect::<Vec<_>>().join(" "))
+            .filter(|name| !name.is_empty())
+            .unwrap_or("all".into())
+    };
+    let lines: IndexSet<_> = cells.iter().map(line_of).collect();
+    let palette = Palette::new(lines.iter().take(MOST_SERIES).map(String::as_str));
+    let mut charts = Vec::new();
+    for (cells, headline) in
+        by_trace(cells).flat_map(|cells| HEADLINES.iter().map(move |h| (cells, h)))
+    {
+        let mut title = headline.label.replace("WA", "write amplification");
+        let y = match headline.key {
+            "lifetime_years" => Axis::new("Lifetime (years)"),
+            key if key.ends_with("ratio") => Axis::percent(&title),
+            key if key.ends_with("amplification") => Axis::new("Pages written per page"),
+            _ => Axis::new(&title),
+        };
+        if let Some(trace) = cells[0].labels.get("trace").filter(|_| traces > 1) {
+            title += &format!(" on {}", trace.rsplit('/').next().unwrap_or(trace));
+        }
+        if lines.len() > MOST_SERIES {
+            title += &format!(" ({MOST_SERIES} of {} lines)", lines.len());
+        }
+        let form = if along == "scenario" { Chart::points } else { Chart::lines };
+        let mut chart = form(&title, Axis::categories(along, places), y).with_palette(&palette);
+        for line in lines.iter().take(MOST_SERIES) {
+            let own: Vec<_> = cells.iter().filter(|cell| line_of(cell) == *line).collect();
+            // A scenario without the key is level across all its values.
+            let at = |place: &&str| {
+                own.iter().find(|cell| cell.labels.get(along).is_none_or(|v| v == place))
+            };
+            chart = chart.values(line, places.iter().map(|place| value(at(place)?, headline)));
+        }
+        charts.push(chart);
+    }
+    charts
+}

@@ -88,9 +88,9 @@ impl<R: Replacement> Directory<R> {
         Some(slot)
     }
 
-    /// The RAM that the index and the policy need when the cache is full.
-    pub fn table_ram(&self) -> Bytes {
-        self.residents.table_ram(self.policy.ram_per_page())
+    /// The RAM that the index and the policy need when the cache is full, with any more for each page.
+    pub fn table_ram(&self, more_per_page: Bytes) -> Bytes {
+        self.residents.table_ram(Bytes(self.policy.ram_per_page().0 + more_per_page.0))
     }
 
     /// Zeroes the counts and keeps the pages.

@@ -1,4 +1,4 @@
-//! Who stays in a cache and who leaves. Nothing here does I/O.
+//! Who gets into a cache, who stays and who leaves. Nothing here does I/O.
 //!
 //! A [`Replacement`] policy orders slots. A [`Directory`] joins one to the index of resident pages
 //! and does the counting, so that a cache only has to move the data.
@@ -21,17 +21,24 @@
 //! # Ok::<(), Box<dyn std::error::Error>>(())
 //! ```
 
+mod admission;
 mod directory;
 mod index;
 mod lists;
+mod queues;
+mod ranking;
+mod recording;
 mod registry;
 mod replacement;
 mod residents;
 mod slot;
 
+pub use admission::*;
 pub use directory::Directory;
 pub use index::PageIndex;
 pub use lists::Lists;
+pub use queues::Ghosts;
+pub use recording::{Event, Recording};
 pub use registry::{Arguments, Parameter, Policy};
 pub use replacement::*;
 pub use residents::{Resident, Residents};

@@ -33,13 +33,40 @@ impl Lists {
     /// Appends a slot that is in no list.
     #[inline]
     pub fn push_back(&mut self, list: u32, slot: Slot) {
+        self.link(slot, Link { previous: self.links[list as usize].previous, next: list });
+    }
+
+    /// Makes a slot that is in no list the oldest entry of `list`.
+    #[inline]
+    pub fn push_front(&mut self, list: u32, slot: Slot) {
+        self.link(slot, Link { previous: list, next: self.links[list as usize].next });
+    }
+
+    #[inline]
+    pub(crate) fn insert_after(&mut self, anchor: Slot, slot: Slot) {
+        let previous = anchor.0 + self.lists;
+        self.link(slot, Link { previous, next: self.links[previous as usize].next });
+    }
+
+    #[inline(always)]
+    fn link(&mut self, slot: Slot, link: Link) {
         let node = slot.0 + self.lists;
-        if node as usize >= self.links.len() {
-            self.links.resize(node as usize + 1, Link::default());
+        match self.links.get_mut(node as usize) {
+            Some(entry) => *entry = link,
+            None => self.grow(node, link),
         }
-        let previous = std::mem::replace(&mut self.links[list as usize].previous, node);
-        self.links[previous as usize].next = node;
-        self.links[node as usize] = Link { previous, next: list };
+        self.links[link.previous as usize].next = node;
+        self.links[link.next as usize].previous = node;
+    }
+
+    #[cold]
+    fn grow(&mut self, node: u32, link: Link) {
+        self.links.resize(node as usize + 1, link);
+    }
+
+    #[inline]
+    pub(crate) fn before(&self, slot: Slot) -> Option<Slot> {
+        self.slot(self.links[(slot.0 + self.lists) as usize].previous)
     }
 
     /// Takes a slot out of the list that it is in.

@@ -1,7 +1,23 @@
 //! Policies by name, for scenarios and for tests that cover them all.
 
+use std::sync::Arc;
+
 use indexmap::IndexMap;
 use page_device::ConfigError;
+
+use crate::Recording;
+
+/// Each line declares a policy's file, exports its type and enrols it.
+macro_rules! registry {
+    ($(#[$doc:meta])* $list:ident: $kind:ident = $($file:ident::$policy:ident,)*) => {
+        $(mod $file; pub use $file::$policy;)*
+
+        $(#[$doc])*
+        pub const $list: &[Policy<dyn $kind>] = &[$($file::POLICY),*];
+    };
+}
+
+pub(crate) use registry;
 
 /// A numeric setting of a [`Policy`].
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -44,6 +60,8 @@ impl Parameter {
 #[derive(Clone, Debug, Default)]
 pub struct Arguments {
     values: IndexMap<String, f64>,
+    seed: u64,
+    recording: Option<Arc<Recording>>,
 }
 
 impl Arguments {
@@ -51,6 +69,30 @@ impl Arguments {
     pub fn with(mut self, name: &str, value: f64) -> Self {
         self.values.insert(name.to_owned(), value);
         self
+    }
+
+    /// Sets the seed.
+    pub fn with_seed(mut self, seed: u64) -> Self {
+        self.seed = seed;
+        self
+    }
+
+    /// Tells an offline policy what its cache will receive.
+    pub fn with_recording(mut self, recording: Arc<Recording>) -> Self {
+        self.recording = Some(recording);
+        self
+    }
+
+    /// The seed for random choices.
+    pub fn seed(&self) -> u64 {
+        self.seed
+    }
+
+    /// What the cache will receive. Fails if that was not given.
+    pub fn recording(&self) -> Result<&Recording, ConfigError> {
+        self.recording
+            .as_deref()
+            .ok_or_else(|| ConfigError::new("an offline policy cannot be used here"))
     }
 
     /// A parameter's checked value, or its default.
@@ -69,6 +111,8 @@ pub struct Policy<T: ?Sized> {
     pub summary: &'static str,
     /// Its settings.
     pub parameters: &'static [Parameter],
+    /// Whether it needs [`Arguments::recording`].
+    pub is_offline: bool,
     /// Builds it.
     pub build: fn(&Arguments) -> Result<Box<T>, ConfigError>,
 }
@@ -88,7 +132,13 @@ impl<T: ?Sized> Policy<T> {
         summary: &'static str,
         build: fn(&Arguments) -> Result<Box<T>, ConfigError>,
     ) -> Self {
-        Self { name, summary, parameters: &[], build }
+        Self { name, summary, parameters: &[], is_offline: false, build }
+    }
+
+    /// Declares that `build` needs to know the future.
+    pub const fn offline(mut self) -> Self {
+        self.is_offline = true;
+        self
     }
 
     /// Declares the settings that `build` reads.

@@ -25,7 +25,7 @@ mod scenario;
 mod source;
 mod sweep;
 
-pub use build::{Context, Layer, LayerKind, PolicyChoice};
+pub use build::{AdmissionChoice, Context, Layer, LayerKind, PolicyChoice};
 pub use error::Error;
 pub use lab::{Entry, Lab};
 pub use outcome::Outcome;

@@ -88,6 +88,22 @@ fn policy() -> impl Strategy<Value = String> {
     )
 }
 
+fn modes() -> impl Strategy<Value = String> {
+    let choices: [&[&str]; 5] = [
+        &["", "", "write = 'through'", "write = 'around'"],
+        &["", "fill = 'exit'"],
+        &["", "", "keep = 'clean'", "keep = 'dirty'"],
+        &["", "dirty_limit = 0", "dirty_limit = '50%'"],
+        &[
+            "",
+            "admission = 'second-access'",
+            "admission = ['probability', 'n-hit']",
+            "admission = { name = 'write-budget', burst = 9 }",
+        ],
+    ];
+    choices.map(prop::sample::select).prop_map(|keys| keys.join("\n"))
+}
+
 fn start() -> impl Strategy<Value = &'static str> {
     prop::sample::select(&["start = 'empty'", "start = 'full'", "start = 'aged'"][..])
 }
@@ -120,8 +136,8 @@ fn cache() -> Part {
         (1..12u32, policy(), any::<bool>()).prop_map(|(size, policy, fetch)| {
             format!("kind = 'buffer-pool'\nsize = {size}\n{policy}\nfetch_on_write = {fetch}")
         }),
-        (policy(), 0..4u32, flash()).prop_map(|(policy, drop, flash)| {
-            format!("kind = 'slot-cache'\n{policy}\ndrop = {}\n{flash}", drop * drop)
+        (policy(), 0..4u32, modes(), flash()).prop_map(|(policy, drop, modes, flash)| {
+            format!("kind = 'slot-cache'\n{policy}\ndrop = {}\n{modes}\n{flash}", drop * drop)
         }),
         watermarks().prop_flat_map(|(gc, high)| {
             nand(high + 1).prop_map(move |nand| format!("kind = 'nfa'\n{nand}\n{gc}"))

@@ -4,7 +4,7 @@ use harness::outcome::Inspection;
 
 use crate::chart::{Axis, Chart};
 use crate::metrics::Row;
-use crate::number::{bytes, count, percent, real, seconds};
+use crate::number::{bytes, count, percent, real, round_size, seconds};
 
 pub(crate) fn rows(trace: &Inspection) -> Vec<Row> {
     let requests = trace.read_requests + trace.write_requests + trace.trim_requests;
@@ -16,15 +16,33 @@ pub(crate) fn rows(trace: &Inspection) -> Vec<Row> {
         ("Reads", Some(share(trace.read_requests))),
         ("Writes", Some(share(trace.write_requests))),
         ("Trims", (trace.trim_requests > 0).then(|| share(trace.trim_requests))),
-        ("Page size", Some(bytes(trace.page_size).replace(".00", ""))),
+        ("Page size", Some(round_size(trace.page_size))),
         ("Read", Some(pages(trace.page_reads, trace.bytes_read))),
         ("Written", Some(pages(trace.page_writes, trace.bytes_written))),
         ("Footprint", Some(pages(trace.distinct_pages, footprint))),
+        (
+            "Touched once",
+            trace.touched_once_ratio.map(|share| format!("{} of the footprint", percent(share))),
+        ),
+        (
+            "Sequential",
+            trace.sequential_ratio.map(|share| format!("{} of the requests", percent(share))),
+        ),
         ("Volumes", Some(count(trace.volumes.into()))),
         ("Duration", trace.duration_s.map(seconds)),
         ("Requests a second", trace.duration_s.map(|duration| real(requests as f64 / duration))),
     ];
-    rows.into_iter().filter_map(|(label, value)| Some(vec![label.to_owned(), value?])).collect()
+    let rows = rows.into_iter().filter_map(|(label, value)| Some(vec![label.to_owned(), value?]));
+    let sizes = trace.request_sizes.iter().map(|class| {
+        vec![format!("Requests up to {}", round_size(class.up_to_bytes)), share(class.requests)]
+    });
+    let curve = [2, 4, 10, 20, 50].into_iter().filter_map(|hundredths| {
+        let pages = trace.distinct_pages * hundredths / 100;
+        let point = trace.miss_ratio_curve.iter().find(|point| point.pages == pages)?;
+        let size = bytes(pages.saturating_mul(trace.page_size));
+        Some(vec![format!("LRU misses at {hundredths}%, {size}"), percent(point.miss_ratio)])
+    });
+    rows.chain(sizes).chain(curve).collect()
 }
 
 pub(crate) fn conclusion(trace: &Inspection) -> Vec<String> {
@@ -43,5 +61,21 @@ pub(crate) fn charts(trace: &Inspection) -> Vec<Chart> {
     let mix = Chart::bars("Reads and writes", kinds, Axis::new("Count"))
         .values("read", counts([trace.read_requests, trace.page_reads]))
         .values("written", counts([trace.write_requests, trace.page_writes]));
-    vec![mix]
+    let classes = Axis::categories(
+        "Up to",
+        trace.request_sizes.iter().map(|class| round_size(class.up_to_bytes)),
+    );
+    let sizes = Chart::bars("Request sizes", classes, Axis::new("Count (requests)")).values(
+        "reads and writes",
+        trace.request_sizes.iter().map(|class| Some(class.requests as f64)),
+    );
+    let mebibytes = |pages: u64| pages as f64 * trace.page_size as f64 / f64::from(1 << 20);
+    let curve = |x: Axis| {
+        let points =
+            trace.miss_ratio_curve.iter().map(|point| (mebibytes(point.pages), point.miss_ratio));
+        Chart::lines("Miss-ratio curve", x, Axis::percent("Miss ratio"))
+            .series("LRU, exact", points)
+    };
+    let size = || Axis::new("Cache size (MiB)");
+    vec![curve(size()), curve(size().logarithmic()), mix, sizes]
 }

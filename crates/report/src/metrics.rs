@@ -1,7 +1,6 @@
 //! The rows of the table that compares runs.
 
 use harness::Outcome;
-use harness::outcome::Wear;
 
 use crate::number::{bytes, count, percent, real, seconds, years};
 
@@ -31,6 +30,12 @@ const GROUPS: &[&[Metric]] = &[
         ("Flash", flash_size),
         ("RAM hit ratio", |o| o.ram_cache()?.hit_ratio.map(percent)),
         ("Flash cache hit ratio", |o| o.flash_cache()?.hit_ratio.map(percent)),
+        ("Evicted without a hit", |o| {
+            o.flash_cache().or(o.ram_cache())?.evicted_unused_ratio.map(percent)
+        }),
+        ("RAM for indexes and maps", |o| {
+            Some(bytes(o.layers.values().map(|layer| layer.table_ram_bytes).sum()))
+        }),
         ("Dirty pages at the end", dirty_pages),
     ],
     &[
@@ -45,10 +50,11 @@ const GROUPS: &[&[Metric]] = &[
         ("Cache write amplification", |o| o.flash_cache()?.cache_write_amplification.map(real)),
         ("Device write amplification", |o| o.nand()?.device_write_amplification.map(real)),
         ("Erases", |o| Some(count(o.nand()?.erases))),
-        ("Erases a block: least/mean/most", |o| {
-            let Wear { min, mean, max, .. } = o.nand()?.wear;
-            Some(format!("{min}/{mean:.*}/{max}", usize::from(mean < 100.0)))
+        ("Erases a block", |o| {
+            o.nand().map(|nand| format!("{} to {}", nand.wear.min, nand.wear.max))
         }),
+        ("Written to flash, TB", |o| Some(real(o.nand()?.terabytes_written))),
+        ("Drive writes a day", |o| Some(real(o.nand()?.drive_writes_per_day))),
         ("Lifetime, mean block", |o| Some(years(o.nand()?.lifetime?.mean_block_years))),
         ("Lifetime, most worn block", |o| Some(years(o.nand()?.lifetime?.most_worn_block_years))),
     ],

@@ -39,6 +39,11 @@ pub fn bytes(number: u64) -> String {
     scaled(number as f64, &units.map(|(name, power)| (name, 1024f64.powi(power))))
 }
 
+/// A power of two, such as a page size, without a fraction.
+pub(crate) fn round_size(number: u64) -> String {
+    bytes(number).replace(".00", "").replace(".0", "")
+}
+
 /// In seconds, or a smaller unit that fits.
 pub fn seconds(seconds: f64) -> String {
     if seconds == 0.0 {

@@ -2,7 +2,7 @@
 
 use harness::Outcome;
 
-use crate::number::{bytes, count, percent, real, seconds, years};
+use crate::number::{count, percent, real, round_size, seconds, years};
 
 /// Speeds this close are called level.
 const LEVEL: f64 = 0.01;
@@ -26,7 +26,7 @@ pub(crate) fn workload(outcome: &Outcome) -> [String; 2] {
         count(workload.requests),
         count(workload.page_reads),
         count(workload.page_writes),
-        bytes(workload.page_size).replace(".00", ""),
+        round_size(workload.page_size),
     );
     [source(&workload.name, workload.format.as_deref(), &workload.description), volume]
 }

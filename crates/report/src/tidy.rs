@@ -17,7 +17,7 @@ fn flatten(path: &str, value: &Value, record: &mut Record) {
             fields.iter().for_each(|(key, value)| flatten(&format!("{path}.{key}"), value, record))
         }
         Value::Number(_) | Value::Bool(_) => {
-            drop(record.entry(path.to_owned()).or_insert(value.clone()))
+            record.entry(path.to_owned()).or_insert(value.clone());
         }
         _ => {}
     }

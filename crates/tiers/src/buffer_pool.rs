@@ -2,8 +2,8 @@
 
 use cachepolicy::{AccessKind, Directory, PerSlot, Replacement};
 use page_device::{
-    Cause, ConfigError, Description, Device, DeviceError, LayerStats, Meter, PageId, Payload,
-    Traffic,
+    Bytes, Cause, ConfigError, Description, Device, DeviceError, LayerStats, Meter, PageId,
+    Payload, Traffic,
 };
 
 /// A write-back cache in RAM, whose hits take no time.
@@ -88,6 +88,13 @@ impl<P: Payload, D: Device<P>, R: Replacement> Device<P> for BufferPool<P, D, R>
         Ok(())
     }
 
+    fn demote(&mut self, page: PageId, data: P, meter: &mut Meter) -> Result<(), DeviceError> {
+        match self.directory.offer(page) {
+            Some(_) => Ok(()),
+            None => self.below.demote(page, data, meter),
+        }
+    }
+
     fn anticipate(&self, pages: &[PageId]) {
         self.directory.residents().anticipate(pages);
     }
@@ -118,7 +125,7 @@ impl<P: Payload, D: Device<P>, R: Replacement> Device<P> for BufferPool<P, D, R>
     fn stats(&self) -> LayerStats {
         let mut stats = LayerStats::new(self.traffic);
         stats.cache = Some(self.directory.residents().stats());
-        stats.table_ram = self.directory.table_ram();
+        stats.table_ram = self.directory.table_ram(Bytes(0));
         stats
     }
 

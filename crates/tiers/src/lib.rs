@@ -27,4 +27,4 @@ mod slot_cache;
 
 pub use buffer_pool::BufferPool;
 pub use nfa::Nfa;
-pub use slot_cache::{SlotCache, SlotConfig};
+pub use slot_cache::{Fill, Keep, SlotCache, SlotConfig, WriteMode};

@@ -22,7 +22,7 @@ mod trace;
 mod workload;
 mod writers;
 
-pub use analysis::{Footprint, Packing, Profile, Totals};
+pub use analysis::{Footprint, Packing, Profile, Reuse, Survey, Totals};
 pub use error::TraceError;
 pub use formats::formats;
 pub use generators::{Generator, HotCold, Model, Tpcc, Tpce, Tpch, Uniform, Zipf};

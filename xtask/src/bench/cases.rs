@@ -8,7 +8,8 @@ use super::{Finding, Rig, Target};
 
 type Group = fn(&Rig) -> Result<()>;
 
-pub(super) const GROUPS: &[(&str, Group)] = &[("lru", lru), ("length", length), ("sweep", sweep)];
+pub(super) const GROUPS: &[(&str, Group)] =
+    &[("lru", lru), ("policies", policies), ("curve", curve), ("length", length), ("sweep", sweep)];
 
 const REQUESTS: u64 = 20_000_000;
 const POOL: &str = "100000";
@@ -45,13 +46,42 @@ fn check_misses([ours, peer]: &[Cost; 2], tolerance: f64) -> Result<()> {
     Ok(())
 }
 
-fn lru(rig: &Rig) -> Result<()> {
+fn policy(rig: &Rig, ours: &str, theirs: &str, tolerance: f64) -> Result<()> {
     let (trace, peer) = (rig.zipf(REQUESTS, ORACLE)?, rig.peer()?);
-    let costs = rig.medians([&|| pool(rig, &trace, "lru"), &|| {
-        peer.replay(&trace, PEER_ORACLE, "LRU", POOL)
+    let costs = rig.medians([&|| pool(rig, &trace, ours), &|| {
+        peer.replay(&trace, PEER_ORACLE, theirs, POOL)
     }])?;
-    speed("`lru`", &costs, 3.0);
-    check_misses(&costs, 1e-6)
+    speed(&format!("`{ours}`"), &costs, 3.0);
+    check_misses(&costs, tolerance)
+}
+
+fn lru(rig: &Rig) -> Result<()> {
+    policy(rig, "lru", "LRU", 1e-6)
+}
+
+fn policies(rig: &Rig) -> Result<()> {
+    let same = [
+        ("fifo", "FIFO"),
+        ("clock", "Clock"),
+        ("lfu", "LFU"),
+        ("2q", "TwoQ"),
+        ("arc", "ARC"),
+        ("sieve", "Sieve"),
+        ("s3-fifo", "S3FIFO"),
+        ("belady", "Belady"),
+    ];
+    same.into_iter().try_for_each(|(ours, theirs)| policy(rig, ours, theirs, 1e-6))?;
+    policy(rig, "lirs", "LIRS", 0.02)?;
+    // The peer's LRU-K follows other rules, so only the times compare.
+    policy(rig, "lru-k", "LRUK", f64::INFINITY)
+}
+
+fn curve(rig: &Rig) -> Result<()> {
+    let (trace, peer) = (rig.zipf(REQUESTS, ORACLE)?, rig.peer()?);
+    let inspect = || rig.tierlab(&["inspect", &trace, "--json"]);
+    let costs = rig.medians([&inspect, &|| peer.replay(&trace, PEER_ORACLE, "LRU", POOL)])?;
+    speed("The exact LRU curve, beside one LRU run", &costs, 0.5);
+    Ok(())
 }
 
 fn length(rig: &Rig) -> Result<()> {

@@ -40,7 +40,7 @@ fn collections(outcome: &Outcome) -> f64 {
     outcome.gc().map_or(0, |gc| gc.collections) as f64
 }
 
-pub(super) fn hit_ratio(outcome: &Outcome) -> f64 {
+fn hit_ratio(outcome: &Outcome) -> f64 {
     outcome.flash_cache().and_then(|cache| cache.hit_ratio).unwrap_or(0.0)
 }
 

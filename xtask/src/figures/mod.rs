@@ -1,5 +1,6 @@
 //! The papers' experiments, run again.
 
+mod admission;
 mod claim;
 mod mid_tier;
 mod page;
@@ -12,7 +13,8 @@ use page::Page;
 
 type Paper = fn(&Setup) -> Result<Page>;
 
-const PAPERS: &[(&str, Paper)] = &[("mid-tier", mid_tier::reproduce)];
+const PAPERS: &[(&str, Paper)] =
+    &[("mid-tier", mid_tier::reproduce), ("admission", admission::reproduce)];
 
 #[derive(Debug, clap::Args)]
 pub(crate) struct Options {

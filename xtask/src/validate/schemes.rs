@@ -24,6 +24,7 @@ pub(super) fn three_tiers(dir: &Path, tally: &mut Tally) -> Result<()> {
         let with_ftl = |key, value| [&ftl[..], &[(key, value)]].concat();
         let (preset, mut keys) = match *name {
             "BL" => ("bl", ftl.to_vec()),
+            "BL, second-access" => ("second-access", ftl.to_vec()),
             "LPD, drop 1024" => ("lpd", with_ftl("layers.cache.drop", "1024")),
             "NFA" => ("nfa", vec![("layers.cache.nand.blocks", "512"), ("layers.cache.gc", &*gc)]),
             _ => {

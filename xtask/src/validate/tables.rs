@@ -49,9 +49,6 @@ pub(super) fn policies(dir: &Path, tally: &mut Tally) -> Result<()> {
     let lab = Lab::default();
     for (file, policy, pages, misses) in read::<(String, String, String, u64)>(dir, "policies.tsv")?
     {
-        if !is_known(&lab, "policies", &policy) {
-            continue;
-        }
         let keys = [("layers.ram.policy", &*policy), ("layers.ram.size", &pages)];
         let outcome = lab.run(&scenario("ram-disk", dir, &file, &keys)?)?;
         let found = outcome.ram_cache().context("no pool")?.misses;

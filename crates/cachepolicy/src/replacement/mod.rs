@@ -2,21 +2,30 @@
 
 use page_device::{Bytes, PageId};
 
+use crate::registry::registry;
 use crate::{Policy, Slot};
 
-/// Each line declares a policy's file, exports its type and enrols it.
-macro_rules! registry {
-    ($($file:ident::$policy:ident,)*) => {
-        $(mod $file; pub use $file::$policy;)*
-
-        /// The built-in replacement policies.
-        pub const REPLACEMENT_POLICIES: &[Policy<dyn Replacement>] = &[$($file::POLICY),*];
-    };
-}
-
 registry! {
+    /// The built-in replacement policies.
+    REPLACEMENT_POLICIES: Replacement =
     lru::Lru,
+    fifo::Fifo,
+    clock::Clock,
+    lfu::Lfu,
+    lru_k::LruK,
+    two_q::TwoQ,
+    lrfu::Lrfu,
+    arc::AdaptiveReplacement,
+    lirs::Lirs,
+    sieve::Sieve,
+    s3_fifo::S3Fifo,
+    cflru::Cflru,
+    lru_wsr::LruWsr,
+    belady::Belady,
 }
+
+/// The RAM of a remembered page: its id, a hash bucket and two links.
+pub(crate) const GHOST_BYTES: f64 = 20.0;
 
 /// Whether a page is read or written.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

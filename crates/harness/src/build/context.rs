@@ -1,47 +1,18 @@
 //! What a layer can ask for while it is being built.
 
-use std::cell::{Cell, RefCell};
+use std::rc::Rc;
+use std::sync::Arc;
 
-use cachepolicy::Replacement;
+use cachepolicy::{Gate, Recording, Replacement};
 use page_device::{Bytes, Device, Payload};
-use workloads::{Packing, PageSize};
+use workloads::PageSize;
 
 use super::kind::Build;
-use super::memory;
 use super::named::Named;
 use super::plan::{Plan, place};
-use crate::lab::Bench;
-use crate::scenario::settings::Settings;
-use crate::source::Source;
-use crate::{Error, Layer, PolicyChoice, Size};
-
-/// What all the layers of one stack are built for.
-pub(crate) struct Site<'a> {
-    bench: &'a Bench<'a>,
-    source: &'a Source,
-    settings: &'a Settings,
-    page_size: PageSize,
-    packing: Option<&'a Packing>,
-    reserved: Cell<Bytes>,
-    notes: RefCell<Vec<String>>,
-}
-
-impl<'a> Site<'a> {
-    pub(crate) fn new(
-        bench: &'a Bench<'a>,
-        source: &'a Source,
-        settings: &'a Settings,
-        page_size: PageSize,
-        packing: Option<&'a Packing>,
-    ) -> Self {
-        let (reserved, notes) = Default::default();
-        Self { bench, source, settings, page_size, packing, reserved, notes }
-    }
-
-    pub(crate) fn into_notes(self) -> Vec<String> {
-        self.notes.into_inner()
-    }
-}
+use super::recorder::Recorder;
+use super::{Site, memory};
+use crate::{AdmissionChoice, Error, Layer, PolicyChoice, Size};
 
 /// What a layer's addresses stand for.
 #[derive(Clone, Copy, Debug)]
@@ -59,6 +30,7 @@ pub struct Context<'a, P> {
     build: Build<P>,
     index: usize,
     role: Role,
+    needs_recording: bool,
 }
 
 impl<P: Payload> Context<'_, P> {
@@ -69,13 +41,21 @@ impl<P: Payload> Context<'_, P> {
         index: usize,
         role: Role,
     ) -> Result<Layer<P>, Error> {
-        let mut context = Context { plan, site, build, index, role };
+        let mut context = Context { plan, site, build, index, role, needs_recording: false };
+        let recordings_above = site.recording.borrow().len();
         let place = place(context.name());
         let mut settings = (context.plan.nodes[index].settings.take())
             .ok_or_else(|| Error::failed("the layer is being built already").at(&place))?;
         let layer = build(&mut *settings, &mut context).map_err(|error| error.at(place));
         context.plan.nodes[index].settings = Some(settings);
-        layer
+        if !context.needs_recording {
+            return layer;
+        }
+        // The layers under it must wait for a pass in which it works.
+        let (mut recordings, recording) = (site.recording.borrow_mut(), Rc::default());
+        recordings.truncate(recordings_above);
+        recordings.push((index, Rc::clone(&recording)));
+        Ok(Box::new(Recorder { description: layer?.describe(), recording }))
     }
 
     fn name(&self) -> &str {
@@ -171,10 +151,31 @@ impl<P: Payload> Context<'_, P> {
     }
 
     /// Builds a replacement policy, and fills in its defaults.
-    pub fn replacement(&self, choice: &mut PolicyChoice) -> Result<Box<dyn Replacement>, Error> {
+    pub fn replacement(
+        &mut self,
+        choice: &mut PolicyChoice,
+    ) -> Result<Box<dyn Replacement>, Error> {
         let (policy, arguments) = (choice.settle(&self.site.bench.lab.replacements))
             .map_err(|error| error.at(format!("{}.policy", place(self.name()))))?;
+        let mut arguments = arguments.with_seed(self.seed());
+        if policy.is_offline {
+            arguments = arguments.with_recording(self.recording());
+        }
         Ok((policy.build)(&arguments)?)
+    }
+
+    /// Builds admission policies, and fills in their defaults.
+    pub fn admission(&self, choice: &mut AdmissionChoice) -> Result<Gate, Error> {
+        (choice.settle(&self.site.bench.lab.admissions, self.seed()))
+            .map_err(|error| error.at(format!("{}.admission", place(self.name()))))
+    }
+
+    /// All that this layer will receive. It is empty at first; the layer is then built again, after
+    /// a pass that records it.
+    pub fn recording(&mut self) -> Arc<Recording> {
+        let recorded = self.site.recorded.borrow().get(&self.index).cloned();
+        self.needs_recording = recorded.is_none();
+        recorded.unwrap_or_default()
     }
 
     /// Fails if the stack's tables, with so many more bytes, would not fit this machine's memory.

@@ -6,10 +6,12 @@ pub(crate) mod memory;
 mod named;
 mod plan;
 mod policy;
+mod recorder;
+mod site;
 
 pub use context::Context;
-pub(crate) use context::Site;
 pub(crate) use kind::Kind;
 pub use kind::{Layer, LayerKind};
 pub(crate) use plan::{Plan, common_extent};
-pub use policy::PolicyChoice;
+pub use policy::{AdmissionChoice, PolicyChoice};
+pub(crate) use site::Site;

@@ -5,8 +5,9 @@ use std::num::NonZeroU64;
 use indexmap::IndexMap;
 use toml::{Table, Value};
 
-use super::context::{Context, Role, Site};
+use super::context::{Context, Role};
 use super::kind::{AnyKind, Buildable, Kind};
+use super::site::Site;
 use crate::scenario::keys;
 use crate::{Error, Lab, Layer};
 
@@ -67,6 +68,7 @@ impl Plan {
     }
 
     pub(crate) fn build<P: Buildable>(&mut self, site: &Site<'_>) -> Result<Layer<P>, Error> {
+        site.begin_stack();
         Context::build(self, site, P::BUILD, 0, Role::Data)
     }
 

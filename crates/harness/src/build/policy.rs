@@ -1,6 +1,6 @@
 //! A policy as a scenario names it.
 
-use cachepolicy::{Arguments, Policy};
+use cachepolicy::{AccessKind, Admission, Arguments, Gate, Policy};
 use indexmap::IndexMap;
 use serde::{Deserialize, Serialize};
 use toml::{Table, Value};
@@ -52,5 +52,48 @@ impl PolicyChoice {
         }
         self.0 = if settled.len() == 1 { policy.name.into() } else { settled.into() };
         Ok((policy, arguments))
+    }
+}
+
+/// An admission policy or a list of them, each as a [`PolicyChoice`]. A table may also have
+/// `on = "reads"` or `"writes"`. The default is the empty list, which admits every page.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(transparent)]
+pub struct AdmissionChoice(Value);
+
+impl Default for AdmissionChoice {
+    fn default() -> Self {
+        Self(Value::Array(Vec::new()))
+    }
+}
+
+impl AdmissionChoice {
+    pub(super) fn settle(
+        &mut self,
+        known: &IndexMap<&'static str, Policy<dyn Admission>>,
+        seed: u64,
+    ) -> Result<Gate, Error> {
+        let mut choices = self.0.as_array().cloned().unwrap_or_else(|| vec![self.0.clone()]);
+        choices.retain(|choice| choice.as_str() != Some("all"));
+        let mut gate = Gate::default();
+        for (position, choice) in (0..).zip(&mut choices) {
+            let on = choice.as_table_mut().and_then(|table| table.remove("on"));
+            let only = match on.as_ref().map(Value::as_str) {
+                None => None,
+                Some(Some("reads")) => Some(AccessKind::Read),
+                Some(Some("writes")) => Some(AccessKind::Write),
+                Some(_) => return Err(Error::bad_input("`on` is \"reads\" or \"writes\"")),
+            };
+            let mut settled = PolicyChoice(choice.clone());
+            let (policy, arguments) = settled.settle(known)?;
+            gate =
+                gate.and(only, (policy.build)(&arguments.with_seed(seed.wrapping_add(position)))?);
+            let mut table = settled.0.as_table().cloned().unwrap_or_default();
+            table.insert("name".to_owned(), policy.name.into());
+            table.extend(on.map(|on| ("on".to_owned(), on)));
+            *choice = table.into();
+        }
+        self.0 = choices.into();
+        Ok(gate)
     }
 }

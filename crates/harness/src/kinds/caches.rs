@@ -2,10 +2,10 @@
 
 use page_device::{Device, Payload};
 use serde::{Deserialize, Serialize};
-use tiers::{BufferPool, Nfa, SlotCache, SlotConfig};
+use tiers::{BufferPool, Fill, Keep, Nfa, SlotCache, SlotConfig, WriteMode};
 
 use super::nand::{GcKeys, NandKeys};
-use crate::{Context, Error, Layer, LayerKind, PolicyChoice, Size};
+use crate::{AdmissionChoice, Context, Error, Layer, LayerKind, PolicyChoice, Size};
 
 #[derive(Default, Serialize, Deserialize)]
 #[serde(default, deny_unknown_fields)]
@@ -35,7 +35,12 @@ impl LayerKind for BufferPoolKeys {
 pub(super) struct SlotCacheKeys {
     size: Option<Size>,
     policy: PolicyChoice,
+    admission: AdmissionChoice,
     drop: Option<Size>,
+    write: WriteMode,
+    fill: Fill,
+    keep: Keep,
+    dirty_limit: Option<Size>,
 }
 
 impl LayerKind for SlotCacheKeys {
@@ -50,11 +55,17 @@ impl LayerKind for SlotCacheKeys {
         let below = context.below("below")?;
         let pages =
             wanted.or(flash.describe().capacity).map_or_else(|| context.flash_budget(), Ok)?;
-        let drop = self.drop.unwrap_or(Size::Count(0));
-        let drop = drop.count(context.page_size().bytes(), || Ok(pages))?;
-        (self.size, self.drop) = (Some(Size::Count(pages)), Some(Size::Count(drop)));
-        let config = SlotConfig::default().with_size(pages).with_drop(drop);
-        Ok(context.layer(SlotCache::new(flash, below, policy, config)?))
+        self.size = Some(Size::Count(pages));
+        let of_the_cache = |size: &mut Option<Size>| {
+            let count = size.map(|size| size.count(context.page_size().bytes(), || Ok(pages)));
+            count.transpose().inspect(|count| *size = count.map(Size::Count))
+        };
+        let mut config = SlotConfig::default().with_size(pages);
+        (config.write, config.fill, config.keep) = (self.write, self.fill, self.keep);
+        config.drop = of_the_cache(&mut self.drop)?.unwrap_or(0);
+        config.dirty_limit = of_the_cache(&mut self.dirty_limit)?;
+        let gate = context.admission(&mut self.admission)?;
+        Ok(context.layer(SlotCache::new(flash, below, policy, config)?.with_admission(gate)))
     }
 }
 

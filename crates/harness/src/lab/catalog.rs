@@ -1,5 +1,6 @@
 //! Everything that a scenario can name.
 
+use cachepolicy::Parameter;
 use serde::Serialize;
 use toml::Table;
 
@@ -9,7 +10,7 @@ use crate::{Lab, Scenario};
 #[derive(Clone, Debug, Serialize)]
 #[non_exhaustive]
 pub struct Entry {
-    /// `presets`, `layers`, `policies`, `generators` or `formats`.
+    /// `presets`, `layers`, `policies`, `admission`, `generators` or `formats`.
     pub group: &'static str,
     /// Its name.
     pub name: &'static str,
@@ -32,10 +33,14 @@ impl Lab {
         for (name, kind) in &self.kinds {
             add("layers", name, kind.summary, kind.links.iter().map(|&link| link.into()).collect());
         }
+        let defaults = |keys: &[Parameter]| {
+            keys.iter().map(|key| format!("{} = {}", key.name, key.default)).collect()
+        };
         for (name, policy) in &self.replacements {
-            let keys =
-                policy.parameters.iter().map(|key| format!("{} = {}", key.name, key.default));
-            add("policies", name, policy.summary, keys.collect());
+            add("policies", name, policy.summary, defaults(policy.parameters));
+        }
+        for (name, policy) in &self.admissions {
+            add("admission", name, policy.summary, defaults(policy.parameters));
         }
         for (name, generator) in &self.generators {
             let defaults = (generator.read)(Table::new(), &[]).map(|(_, keys)| keys);

@@ -5,7 +5,7 @@ use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use page_device::{Bytes, Stamp};
-use workloads::{Packing, PageSize, Profile, Written, write_trace};
+use workloads::{Packing, PageSize, Profile, Survey, Written, write_trace};
 
 use super::Bench;
 use crate::build::{Plan, Site};
@@ -71,8 +71,9 @@ impl Job {
     }
 
     pub(crate) fn inspect(&self, bench: &Bench<'_>) -> Result<Inspection, Error> {
-        let (source, profile) = (self.source(bench)?, self.profile(bench)?);
-        Ok(Inspection::new(source.workload.info(), &profile, self.page_size))
+        let (source, mut pass) = (self.source(bench)?, bench.tracker.side_pass("reading"));
+        let survey = Survey::of(&*source.workload, self.page_size, &mut |share| pass.reach(share))?;
+        Ok(Inspection::new(source.workload.info(), &survey, self.page_size))
     }
 
     pub(crate) fn export(
@@ -90,20 +91,32 @@ impl Job {
     pub(crate) fn run(mut self, bench: &Bench<'_>) -> Result<Outcome, Error> {
         let source = self.source(bench)?;
         let packing = self.pack(&source, bench)?;
-        let site = Site::new(bench, &source, &self.settings, self.page_size, packing.as_deref());
-        let stack: Box<dyn Stack> = if self.settings.verify {
-            Box::new(Verified::new(self.plan.build::<Stamp>(&site)?))
-        } else {
-            Box::new(Plain(self.plan.build::<()>(&site)?))
-        };
-        let notes = site.into_notes();
         let schedule = self.schedule(bench)?;
         let workload = &*source.workload;
+        let site = Site::new(bench, &source, &self.settings, self.page_size, packing.as_deref());
+        let replay =
+            |stack| Replay::new(stack, workload.info(), self.page_size, packing.clone(), schedule);
+        // Each pass settles the topmost layers that must know their future.
+        let stack = loop {
+            let stack: Box<dyn Stack> = if self.settings.verify {
+                Box::new(Verified::new(self.plan.build::<Stamp>(&site)?))
+            } else {
+                Box::new(Plain(self.plan.build::<()>(&site)?))
+            };
+            if !site.is_recording() {
+                break stack;
+            }
+            drop(stack);
+            let rehearsal = replay(Box::new(Plain(self.plan.build::<()>(&site)?)));
+            rehearsal
+                .run(&mut *workload.stream()?, bench.tracker.side_pass("recording the future"))?;
+            site.keep_recordings();
+        };
+        let notes = site.into_notes();
         let mut stream =
             if bench.has_one_job { workload.last_stream() } else { workload.stream() }?;
         tracing::info!("replaying {} through {}", workload.info().name, self.name);
-        let replay = Replay::new(stack, workload.info(), self.page_size, packing, schedule);
-        let measured = replay.run(&mut *stream, bench.tracker.run())?;
+        let measured = replay(stack).run(&mut *stream, bench.tracker.run())?;
         self.outcome(&source, measured, notes)
     }
 

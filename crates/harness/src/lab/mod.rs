@@ -9,7 +9,7 @@ use std::path::Path;
 use std::sync::Arc;
 
 pub(crate) use batch::{Bench, share_extents};
-use cachepolicy::{Policy, REPLACEMENT_POLICIES, Replacement};
+use cachepolicy::{ADMISSION_POLICIES, Admission, Policy, REPLACEMENT_POLICIES, Replacement};
 pub use catalog::Entry;
 use indexmap::IndexMap;
 pub(crate) use job::Job;
@@ -29,6 +29,7 @@ use crate::{Error, LayerKind, Outcome, Progress, Scenario, kinds};
 pub struct Lab {
     pub(crate) kinds: IndexMap<&'static str, Kind>,
     pub(crate) replacements: IndexMap<&'static str, Policy<dyn Replacement>>,
+    pub(crate) admissions: IndexMap<&'static str, Policy<dyn Admission>>,
     generators: IndexMap<&'static str, GeneratorKind>,
     listener: Arc<Listener>,
     threads: Option<NonZeroUsize>,
@@ -42,6 +43,7 @@ impl Default for Lab {
                 .iter()
                 .map(|policy| (policy.name, *policy))
                 .collect(),
+            admissions: ADMISSION_POLICIES.iter().map(|policy| (policy.name, *policy)).collect(),
             generators: IndexMap::new(),
             listener: Arc::new(|_| {}),
             threads: None,
@@ -72,6 +74,12 @@ impl Lab {
     /// Adds a replacement policy, or replaces the one of that name.
     pub fn with_replacement(mut self, policy: Policy<dyn Replacement>) -> Self {
         self.replacements.insert(policy.name, policy);
+        self
+    }
+
+    /// Adds an admission policy, or replaces the one of that name.
+    pub fn with_admission(mut self, policy: Policy<dyn Admission>) -> Self {
+        self.admissions.insert(policy.name, policy);
         self
     }
 

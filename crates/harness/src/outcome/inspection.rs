@@ -3,9 +3,9 @@
 use page_device::Nanos;
 use serde::{Deserialize, Serialize};
 use serde_with::skip_serializing_none;
-use workloads::{PageSize, Profile, WorkloadInfo};
+use workloads::{Addressing, PageSize, Survey, WorkloadInfo};
 
-use super::SCHEMA;
+use super::{SCHEMA, ratio};
 
 /// A workload, described before any cache sees it.
 #[skip_serializing_none]
@@ -42,11 +42,61 @@ pub struct Inspection {
     pub volumes: u32,
     /// From the earliest timestamp to the latest.
     pub duration_s: Option<f64>,
+    /// The share of the reads and writes that start where the one before on their volume ended.
+    /// Absent for object ids, which have no order.
+    pub sequential_ratio: Option<f64>,
+    /// The share of the footprint that is accessed only once.
+    pub touched_once_ratio: Option<f64>,
+    /// The reads and writes by size.
+    pub request_sizes: Vec<SizeClass>,
+    /// The exact misses of an LRU cache that starts empty, leaving trims aside: at four sizes to
+    /// each doubling, and at each 2% of the footprint.
+    pub miss_ratio_curve: Vec<CurvePoint>,
+}
+
+/// The requests of over half a size and up to it.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct SizeClass {
+    /// The size, a power of two.
+    pub up_to_bytes: u64,
+    /// Their number.
+    pub requests: u64,
+}
+
+/// An LRU cache of one size.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct CurvePoint {
+    /// Its size.
+    pub pages: u64,
+    /// Its misses, of reads and writes.
+    pub misses: u64,
+    /// Those per access.
+    pub miss_ratio: f64,
+}
+
+fn curve(survey: &Survey) -> Vec<CurvePoint> {
+    let (footprint, accesses) =
+        (survey.reuse.pages(), survey.totals.page_reads + survey.totals.page_writes);
+    let shares: Vec<_> = (1..=50).map(|step| footprint * step / 50).collect();
+    let is_shown =
+        |pages: u64| pages >> pages.trailing_zeros() < 8 || shares.binary_search(&pages).is_ok();
+    let points = (1..).zip(survey.reuse.misses()).filter(|&(pages, _)| is_shown(pages));
+    points
+        .map(|(pages, misses)| CurvePoint {
+            pages,
+            misses,
+            miss_ratio: misses as f64 / accesses as f64,
+        })
+        .collect()
 }
 
 impl Inspection {
-    pub(crate) fn new(info: &WorkloadInfo, profile: &Profile, page_size: PageSize) -> Self {
-        let totals = &profile.totals;
+    pub(crate) fn new(info: &WorkloadInfo, survey: &Survey, page_size: PageSize) -> Self {
+        let totals = &survey.totals;
+        let unit = if info.addressing == Addressing::Bytes { 1 } else { page_size.bytes().0 };
+        let sizes = (0..).zip(survey.by_length).filter(|&(_, requests)| requests > 0);
         Self {
             schema: SCHEMA,
             name: info.name.clone(),
@@ -60,9 +110,19 @@ impl Inspection {
             bytes_written: totals.bytes_written.0,
             page_reads: totals.page_reads,
             page_writes: totals.page_writes,
-            distinct_pages: profile.footprint.pages(),
+            distinct_pages: survey.reuse.pages(),
             volumes: totals.volumes,
             duration_s: totals.duration().map(Nanos::as_secs_f64),
+            sequential_ratio: ratio(
+                survey.sequential_requests,
+                totals.read_requests + totals.write_requests,
+            )
+            .filter(|_| info.addressing != Addressing::Ids),
+            touched_once_ratio: ratio(survey.reuse.pages_touched_once(), survey.reuse.pages()),
+            request_sizes: sizes
+                .map(|(power, requests)| SizeClass { up_to_bytes: unit << power, requests })
+                .collect(),
+            miss_ratio_curve: curve(survey),
         }
     }
 }

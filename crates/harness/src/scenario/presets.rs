@@ -6,4 +6,5 @@ macro_rules! presets {
     };
 }
 
-pub(super) const ALL: &[(&str, &str)] = presets!["ram-disk", "bl", "lpd", "nfa", "ssd"];
+pub(super) const ALL: &[(&str, &str)] =
+    presets!["ram-disk", "bl", "lpd", "nfa", "second-access", "ssd"];

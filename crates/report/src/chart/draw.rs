@@ -136,14 +136,17 @@ fn lines(
     styles: &[(RGBColor, usize)],
     place: &dyn Fn((f64, f64)) -> Pixel,
 ) -> Drawn {
-    for (series, &style) in chart.series.iter().zip(styles) {
+    for (above, (series, &style)) in
+        (0..styles.len() as u32).rev().zip(chart.series.iter().zip(styles))
+    {
         let mut pixels: Vec<_> = series.points.iter().map(|&point| place(point)).collect();
         pixels.dedup();
         if chart.form == Form::Points || pixels.len() <= MOST_MARKS {
             pixels.iter().try_for_each(|&pixel| mark(canvas, style, pixel))?;
         }
         if chart.form == Form::Lines {
-            let thickness = if pixels.len() > 200 { 1 } else { 2 };
+            // A wider line still shows where a later one runs on top of it.
+            let thickness = if pixels.len() > 200 { 1 } else { (1 + above).min(3) };
             canvas.draw(&PathElement::new(pixels, style.0.stroke_width(thickness)))?;
         }
     }

@@ -44,8 +44,11 @@ impl Palette {
         names.sort_by_key(|name| own(name).is_none());
         let mut styles = IndexMap::<String, usize>::new();
         for name in names {
-            let mut free =
-                own(name).into_iter().chain(0..).filter(|s| !styles.values().any(|used| used == s));
+            let mut free = own(name)
+                .into_iter()
+                .chain(3..COLOURS.len())
+                .chain(0..)
+                .filter(|s| !styles.values().any(|used| used == s));
             let style = free.next().unwrap_or(0);
             styles.entry(name.to_owned()).or_insert(style);
         }
@@ -63,5 +66,5 @@ impl Palette {
 fn a_scheme_keeps_its_colour_in_any_company_and_shares_it_with_none() {
     let (few, many) = (Palette::new(["nfa"]), Palette::new(["mine", "bl", "nfa", "c-lash"]));
     assert_eq!(few.style("nfa"), many.style("nfa"));
-    assert_eq!(["bl", "nfa", "c-lash", "mine"].map(|name| many.style(name).1), [0, 2, 1, 3]);
+    assert_eq!(["bl", "nfa", "c-lash", "mine"].map(|name| many.style(name).1), [0, 2, 3, 4]);
 }

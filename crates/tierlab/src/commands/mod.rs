@@ -13,7 +13,7 @@ use crate::arguments::{Command, Compare, Inspect, List, Run, StackFlags};
 use crate::output::{present, print, print_json};
 use crate::progress::with_bar;
 
-const COMPARED: [&str; 4] = ["ram-disk", "bl", "lpd", "nfa"];
+const COMPARED: [&str; 5] = ["ram-disk", "bl", "lpd", "nfa", "second-access"];
 
 pub(crate) fn execute(command: Command) -> Result<(), Error> {
     match command {

@@ -1,9 +1,13 @@
 //! What a workload is like, before any cache sees it.
 
 mod footprint;
+mod reuse;
+mod survey;
 mod totals;
 
 pub use footprint::{Footprint, Packing};
+pub use reuse::Reuse;
+pub use survey::Survey;
 pub use totals::Totals;
 
 use crate::{PageSize, Paging, TraceError, Workload, for_each_batch};

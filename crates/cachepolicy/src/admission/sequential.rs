@@ -1,0 +1,50 @@
+use page_device::{ConfigError, PageId};
+
+use crate::{Admission, Candidate, Parameter, Policy};
+
+const PAGES: Parameter = Parameter::whole("pages", 256, 1, u32::MAX);
+const STREAMS: Parameter = Parameter::whole("streams", 32, 1, 1024);
+
+pub(super) const POLICY: Policy<dyn Admission> =
+    Policy::<dyn Admission>::new("sequential-bypass", "Keeps out the rest of a long sequential run", |given| {
+        Ok(Box::new(SequentialBypass::new(given.get(PAGES)? as u32, given.get(STREAMS)? as u32)?))
+    })
+    .with_parameters(&[PAGES, STREAMS]);
+
+/// Once a run of consecutive pages passes a cut-off, its further pages bypass the cache.
+#[derive(Clone, Debug)]
+pub struct SequentialBypass {
+    cutoff: u32,
+    /// The last page and the length of each run that is followed, the latest first.
+    runs: Vec<(PageId, u64)>,
+}
+
+impl SequentialBypass {
+    /// Admits the first `pages` of a run, and follows the `streams` latest runs.
+    pub fn new(pages: u32, streams: u32) -> Result<Self, ConfigError> {
+        PAGES.check(pages.into())?;
+        Ok(Self { cutoff: pages, runs: vec![(PageId(0), 0); STREAMS.check(streams.into())? as usize] })
+    }
+}
+
+impl Admission for SequentialBypass {
+    fn observe(&mut self, Candidate { page, .. }: Candidate) {
+        // Unaligned requests share a page with the one before, which does not end their run.
+        let step = |last: PageId| page.0.wrapping_sub(last.0);
+        let continued = self.runs.iter().position(|&(last, length)| length > 0 && step(last) <= 1);
+        let length = continued.map_or(1, |run| self.runs[run].1 + step(self.runs[run].0));
+        let displaced = continued.unwrap_or(self.runs.len() - 1);
+        self.runs.copy_within(..displaced, 1);
+        self.runs[0] = (page, length);
+    }
+
+    fn admit(&mut self, candidate: Candidate) -> bool {
+        self.runs[0].0 != candidate.page || self.runs[0].1 <= self.cutoff.into()
+    }
+}
+
+#[test]
+fn interleaved_runs_are_each_cut_off() {
+    let pages = [10, 50, 11, 51, 12, 52, 13, 7];
+    assert_eq!(super::admitted(SequentialBypass::new(2, 2).unwrap(), 1, pages), [10, 50, 11, 51, 7]);
+}

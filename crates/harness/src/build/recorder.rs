@@ -1,0 +1,39 @@
+//! A stand-in that records what a layer would receive.
+
+use std::cell::RefCell;
+use std::rc::Rc;
+
+use cachepolicy::{Event, Recording};
+use page_device::{Description, Device, DeviceError, Meter, PageId, Payload};
+
+/// What a layer receives does not depend on what it or those under it do, so they need not run.
+pub(super) struct Recorder {
+    pub(super) description: Description,
+    pub(super) recording: Rc<RefCell<Recording>>,
+}
+
+impl<P: Payload> Device<P> for Recorder {
+    fn read(&mut self, page: PageId, _meter: &mut Meter) -> Result<P, DeviceError> {
+        self.recording.borrow_mut().push(Event::Read, page).map(|()| P::blank())
+    }
+
+    fn write(&mut self, page: PageId, _data: P, _meter: &mut Meter) -> Result<(), DeviceError> {
+        self.recording.borrow_mut().push(Event::Write, page)
+    }
+
+    fn demote(&mut self, page: PageId, _data: P, _meter: &mut Meter) -> Result<(), DeviceError> {
+        self.recording.borrow_mut().push(Event::Demote, page)
+    }
+
+    fn trim(&mut self, page: PageId, _meter: &mut Meter) -> Result<(), DeviceError> {
+        self.recording.borrow_mut().push(Event::Trim, page)
+    }
+
+    fn anticipate(&self, pages: &[PageId]) {
+        self.recording.borrow().pages().anticipate(pages);
+    }
+
+    fn describe(&self) -> Description {
+        self.description
+    }
+}

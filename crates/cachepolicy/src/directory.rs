@@ -27,6 +27,14 @@ impl<R: Replacement> Directory<R> {
         &self.residents
     }
 
+    /// Warms the CPU's cache for accessing these pages.
+    #[inline]
+    pub fn anticipate(&self, pages: &[PageId]) {
+        self.residents
+            .index()
+            .anticipate_with(pages, |pages, slots| self.policy.anticipate(pages, slots));
+    }
+
     /// Looks a page up for a read or write. A hit is counted and told to the policy.
     #[inline(always)]
     pub fn access(&mut self, page: PageId, kind: AccessKind) -> Option<Slot> {
@@ -70,6 +78,7 @@ impl<R: Replacement> Directory<R> {
             return Err(error);
         }
         self.residents.evicted(victim.slot);
+        self.residents.index().anticipate_removal(self.policy.likely_victim());
         Ok(victim.slot)
     }
 
@@ -120,7 +129,7 @@ mod tests {
         assert_eq!(cache.residents().stats().dirty, 1);
         assert_eq!(cache.evict(None, |_| Ok(())).unwrap(), slot);
         let stats = cache.residents().stats();
-        assert_eq!((stats.dirty, stats.write_backs, stats.evicted_unused), (0, 1, 1));
+        assert_eq!((stats.dirty, stats.write_backs, stats.evicted_unused), (0, 1, Some(1)));
     }
 
     #[test]

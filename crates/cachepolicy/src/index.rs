@@ -9,6 +9,7 @@ use std::collections::VecDeque;
 use page_device::PageId;
 
 use crate::Slot;
+use crate::prefetch::prefetch;
 
 const WAYS: usize = 6;
 /// The top bit of each way's tag.
@@ -108,21 +109,39 @@ impl PageIndex {
         }
     }
 
-    /// Draws the buckets and entries of pages that will soon be looked up into the CPU's cache. The loads do
-    /// not depend on each other or on a branch, so they overlap.
+    /// Warms the CPU's cache for looking these pages up.
     #[inline]
     pub fn anticipate(&self, pages: &[PageId]) {
+        self.anticipate_with(pages, |_, _| {});
+    }
+
+    /// The same, and gives `then` the slots that they seem to have. No load here waits for a
+    /// branch, so they all overlap.
+    #[inline]
+    pub(crate) fn anticipate_with(&self, pages: &[PageId], then: impl Fn(&[PageId], &[Slot])) {
         for pages in pages.chunks(64) {
-            let mut likely = [0; 64];
-            for (slot, page) in likely.iter_mut().zip(pages) {
+            let (mut likely, mut hits) = ([Slot(0); 64], 0);
+            self.anticipate_buckets(pages);
+            for page in pages {
                 let (home, tag) = self.home(page.0);
-                let bucket = &self.buckets[home];
-                let way = (bucket.matches(tag) | 1 << 47).trailing_zeros() / 8;
-                *slot = bucket.slots[way as usize];
+                let (bucket, matches) = (&self.buckets[home], self.buckets[home].matches(tag));
+                likely[hits % 64] =
+                    Slot(bucket.slots[(matches | 1 << 47).trailing_zeros() as usize / 8]);
+                hits += usize::from(matches != 0);
             }
-            let entries = likely.iter().filter_map(|&slot| self.entries.get(slot as usize));
-            std::hint::black_box(entries.fold(0, |sum, entry| sum ^ entry.page));
+            likely[..hits].iter().for_each(|slot| prefetch(&self.entries, slot.index()));
+            then(pages, &likely[..hits]);
         }
+    }
+
+    #[inline]
+    pub(crate) fn anticipate_buckets(&self, pages: &[PageId]) {
+        pages.iter().for_each(|page| prefetch(&self.buckets, self.home(page.0).0));
+    }
+
+    #[inline]
+    pub(crate) fn anticipate_removal(&self, slot: Option<Slot>) {
+        prefetch(&self.entries, slot.unwrap_or_default().index());
     }
 
     /// The page in a slot that is in use.

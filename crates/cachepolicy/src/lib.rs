@@ -25,6 +25,7 @@ mod admission;
 mod directory;
 mod index;
 mod lists;
+mod prefetch;
 mod queues;
 mod ranking;
 mod recording;

@@ -1,6 +1,7 @@
 //! Linked lists of slots, without pointers or allocation per entry.
 
 use crate::Slot;
+use crate::prefetch::prefetch;
 
 #[derive(Clone, Copy, Debug, Default)]
 struct Link {
@@ -28,6 +29,17 @@ impl Lists {
     /// Empty lists, numbered from 0.
     pub fn new(lists: u32) -> Self {
         Self { links: (0..lists).map(|ring| Link { previous: ring, next: ring }).collect(), lists }
+    }
+
+    /// Warms the CPU's cache for moving these slots.
+    #[inline]
+    pub fn anticipate(&self, slots: &[Slot]) {
+        let nodes = || slots.iter().map(|slot| (slot.0 + self.lists) as usize);
+        nodes().for_each(|node| prefetch(&self.links, node));
+        for link in nodes().filter_map(|node| self.links.get(node)) {
+            prefetch(&self.links, link.previous as usize);
+            prefetch(&self.links, link.next as usize);
+        }
     }
 
     /// Appends a slot that is in no list.

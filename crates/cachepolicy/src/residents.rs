@@ -50,10 +50,9 @@ impl Residents {
         self.index.find(page)
     }
 
-    /// See [`PageIndex::anticipate`].
     #[inline]
-    pub fn anticipate(&self, pages: &[PageId]) {
-        self.index.anticipate(pages);
+    pub(crate) fn index(&self) -> &PageIndex {
+        &self.index
     }
 
     /// What a slot holds.
@@ -118,7 +117,7 @@ impl Residents {
     pub fn evicted(&mut self, slot: Slot) {
         self.written_back(slot);
         self.stats.evictions += 1;
-        self.stats.evicted_unused += u64::from(!self.was_hit[slot.index()]);
+        *self.stats.evicted_unused.get_or_insert(0) += u64::from(!self.was_hit[slot.index()]);
         self.index.remove(slot);
     }
 

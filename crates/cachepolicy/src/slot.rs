@@ -35,6 +35,13 @@ impl<T: Clone> PerSlot<T> {
     }
 }
 
+impl<T> PerSlot<T> {
+    #[inline]
+    pub(crate) fn anticipate(&self, slots: &[Slot]) {
+        slots.iter().for_each(|slot| crate::prefetch::prefetch(&self.0, slot.index()));
+    }
+}
+
 impl<T> Index<Slot> for PerSlot<T> {
     type Output = T;
 

@@ -1,11 +1,46 @@
 //! The settings that the translation layers share.
 
 use nand_model::Geometry;
-use page_device::ConfigError;
+use page_device::{ConfigError, Description};
 
 use crate::Start;
 
-/// When garbage is collected.
+/// The pages of an erase block, for a layer that must have them under it.
+pub(crate) fn erase_block(below: Description) -> Result<u32, ConfigError> {
+    below
+        .pages_per_block
+        .ok_or_else(|| ConfigError::new("the device below must have erase blocks, as an FTL has"))
+}
+
+/// Which block is collected.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Victim {
+    /// The one with the fewest valid pages.
+    #[default]
+    Greedy,
+    /// The one that was filled first.
+    Fifo,
+    /// The one with the most age × (1 − u) / 2u, for a valid share u and the age of its last change.
+    CostBenefit,
+    /// The one with the fewest valid pages among so many drawn at random.
+    Choices(u16),
+}
+
+/// How erases are spread.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Levelling {
+    /// Free blocks are used in the order in which they were freed.
+    #[default]
+    None,
+    /// The least worn free block is used first.
+    Dynamic,
+    /// Also, a block that lags the most worn by more than so many erases has its data moved.
+    Static(u32),
+}
+
+/// When and how garbage is collected.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct GcConfig {
@@ -13,12 +48,26 @@ pub struct GcConfig {
     pub low_watermark: u32,
     /// It stops when this many are.
     pub high_watermark: u32,
+    /// Which block is collected.
+    pub victim: Victim,
+    /// Whether moved pages have a write pointer of their own.
+    pub separate_moves: bool,
+    /// How erases are spread.
+    pub levelling: Levelling,
+    /// Seeds the random choice of victims.
+    pub seed: u64,
 }
 
 impl GcConfig {
     /// From the two watermarks, in free blocks.
     pub fn new(low_watermark: u32, high_watermark: u32) -> Self {
-        Self { low_watermark, high_watermark }
+        let (victim, separate_moves, levelling, seed) = Default::default();
+        Self { low_watermark, high_watermark, victim, separate_moves, levelling, seed }
+    }
+
+    /// The blocks that it keeps free or open for itself.
+    pub fn reserved_blocks(&self) -> u32 {
+        self.high_watermark.saturating_add(self.separate_moves.into())
     }
 
     pub(crate) fn check(&self, geometry: Geometry) -> Result<(), ConfigError> {
@@ -28,6 +77,7 @@ impl GcConfig {
                 "the GC watermarks must satisfy 1 <= low < high, but low is {low} and high is {high}"
             )));
         }
+        let high = self.reserved_blocks();
         if geometry.blocks() <= high {
             return Err(ConfigError::new(format!(
                 "{} blocks are too few: GC keeps {high} free, and needs one more to write to",

@@ -1,7 +1,9 @@
 //! NAND made into a [`Device`](page_device::Device).
 //!
 //! [`PageFtl`] is the page-mapped translation layer. Its free blocks, write pointer and garbage
-//! collection are a [`BlockPool`], which caches that manage raw NAND use too.
+//! collection are a [`BlockPool`], which caches that manage raw NAND use too. [`Dftl`] keeps that
+//! map on flash, and [`BlockFtl`] maps blocks, alone or as BAST or FAST. A [`WriteBuffer`] goes above
+//! any of them, and [`CLash`] replaces them.
 //!
 //! ```
 //! use ftl::{FtlConfig, PageFtl};
@@ -18,13 +20,22 @@
 //! # Ok::<(), Box<dyn std::error::Error>>(())
 //! ```
 
+mod block_mapped;
+mod c_lash;
 mod config;
-mod greedy;
+mod dftl;
+mod free;
 mod page_ftl;
+mod page_map;
 mod pool;
 mod start;
+mod write_buffer;
 
-pub use config::{FtlConfig, GcConfig};
+pub use block_mapped::{BlockFtl, LogScheme};
+pub use c_lash::{BlockPages, BlockStore, CLash, DirectNand, DualCache, DualConfig, Merge};
+pub use config::{FtlConfig, GcConfig, Levelling, Victim};
+pub use dftl::{Dftl, MapConfig};
 pub use page_ftl::PageFtl;
-pub use pool::{BlockPool, Owner};
+pub use pool::{BlockPool, Owner, Stream};
 pub use start::Start;
+pub use write_buffer::{BufferPolicy, WriteBuffer};

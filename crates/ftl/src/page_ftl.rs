@@ -1,28 +1,13 @@
 //! The page-mapped translation layer.
 
-use nand_model::{Nand, PhysicalPage};
+use nand_model::Nand;
 use page_device::{
     Bytes, ConfigError, Description, Device, DeviceError, LayerStats, Meter, PageId, Payload,
     Traffic,
 };
 
-use crate::{BlockPool, FtlConfig, Owner, Start};
-
-/// Where each logical page is, plus one. Zero is unmapped, so it costs nothing until touched.
-#[derive(Debug)]
-struct PageMap(Vec<u32>);
-
-impl PageMap {
-    #[inline]
-    fn get(&self, page: Owner) -> Option<PhysicalPage> {
-        self.0[page.0 as usize].checked_sub(1).map(PhysicalPage)
-    }
-
-    #[inline]
-    fn set(&mut self, page: Owner, place: Option<PhysicalPage>) {
-        self.0[page.0 as usize] = place.map_or(0, |place| place.0 + 1);
-    }
-}
+use crate::page_map::PageMap;
+use crate::{BlockPool, FtlConfig, Owner, Start, Stream};
 
 /// An SSD whose whole page map is in RAM: any logical page can lie in any flash page.
 ///
@@ -42,10 +27,10 @@ impl<P: Payload> PageFtl<P> {
         let geometry = nand.geometry();
         let pool = BlockPool::new(nand, config.gc)?;
         let blocks =
-            config.logical_blocks(geometry, config.gc.high_watermark, "the high GC watermark")?;
+            config.logical_blocks(geometry, config.gc.reserved_blocks(), "garbage collection")?;
         let mut ftl = Self {
             pool,
-            map: PageMap(vec![0; (blocks * geometry.pages_per_block()) as usize]),
+            map: PageMap::new(blocks * geometry.pages_per_block()),
             start: config.start,
             traffic: Traffic::default(),
             unwritten_reads: 0,
@@ -55,16 +40,9 @@ impl<P: Payload> PageFtl<P> {
     }
 
     #[inline]
-    fn owner(&self, page: PageId) -> Result<Owner, DeviceError> {
-        DeviceError::check_range(page, Some(self.map.0.len() as u64))?;
-        Ok(Owner(page.0 as u32))
-    }
-
-    #[inline]
     fn unmap(&mut self, page: Owner) {
-        if let Some(old) = self.map.get(page) {
+        if let Some(old) = self.map.take(page) {
             self.pool.invalidate(old);
-            self.map.set(page, None);
         }
     }
 }
@@ -72,7 +50,7 @@ impl<P: Payload> PageFtl<P> {
 impl<P: Payload> Device<P> for PageFtl<P> {
     #[inline]
     fn read(&mut self, page: PageId, meter: &mut Meter) -> Result<P, DeviceError> {
-        let page = self.owner(page)?;
+        let page = self.map.entry(page)?;
         self.traffic.reads += 1;
         match self.map.get(page) {
             Some(place) => self.pool.read(place, meter),
@@ -85,28 +63,28 @@ impl<P: Payload> Device<P> for PageFtl<P> {
 
     #[inline]
     fn write(&mut self, page: PageId, data: P, meter: &mut Meter) -> Result<(), DeviceError> {
-        let page = self.owner(page)?;
+        let page = self.map.entry(page)?;
         self.traffic.writes += 1;
         self.unmap(page);
         let map = &mut self.map;
-        self.pool.make_room(meter, |pool, meter| {
+        self.pool.make_room(Stream::HOST, meter, |pool, meter| {
             let Some(block) = pool.garbage_block() else { return Ok(false) };
             pool.collect(block, meter, |pool, meter, place, owner| {
-                map.set(owner, Some(pool.relocate(place, owner, meter)?));
+                map.set(owner, pool.relocate(place, owner, meter)?);
                 Ok(true)
             })?;
             Ok(true)
         })?;
-        map.set(page, Some(self.pool.append(page, data, meter)?));
+        map.set(page, self.pool.append(Stream::HOST, page, data, meter)?);
         Ok(())
     }
 
     fn describe(&self) -> Description {
-        self.pool.describe(Some(self.map.0.len() as u64))
+        self.pool.describe(Some(self.map.pages()))
     }
 
     fn trim(&mut self, page: PageId, _meter: &mut Meter) -> Result<(), DeviceError> {
-        let page = self.owner(page)?;
+        let page = self.map.entry(page)?;
         self.traffic.trims += 1;
         self.unmap(page);
         Ok(())
@@ -114,7 +92,7 @@ impl<P: Payload> Device<P> for PageFtl<P> {
 
     fn stats(&self) -> LayerStats {
         let mut stats = self.pool.stats(self.traffic);
-        stats.table_ram = Bytes(4 * self.map.0.len() as u64);
+        stats.table_ram = Bytes(4 * self.map.pages());
         stats.counters.insert("unwritten_reads", self.unwritten_reads);
         self.start.mark(&mut stats);
         stats

@@ -1,9 +1,9 @@
 //! The page FTL against a worked example and the closed form of its write amplification.
 #![cfg(test)]
 
-use ftl::{FtlConfig, GcConfig, PageFtl, Start};
+use ftl::{Dftl, FtlConfig, GcConfig, Levelling, MapConfig, PageFtl, Start, Victim};
 use nand_model::{Geometry, Nand, Timing};
-use page_device::{Device, Meter, Nanos, PageId};
+use page_device::{Bytes, Device, Meter, Nanos, PageId};
 use rand::{RngExt, SeedableRng};
 use rand_pcg::Pcg64Mcg;
 
@@ -13,7 +13,7 @@ fn ftl(blocks: u32, pages_per_block: u32, config: FtlConfig) -> PageFtl<()> {
     PageFtl::new(Nand::new(geometry, timing), config).unwrap()
 }
 
-fn uniform_write_amplification(mut ssd: PageFtl<()>) -> f64 {
+fn uniform_write_amplification(mut ssd: impl Device<()>) -> f64 {
     let pages = ssd.describe().capacity.unwrap();
     let (mut random, meter) = (Pcg64Mcg::seed_from_u64(1), &mut Meter::default());
     for _ in 0..3 * pages {
@@ -73,4 +73,62 @@ fn only_written_pages_cost_a_read() {
         assert_eq!(ssd.stats().nand.unwrap().programs, 0);
         assert!(ssd.read(PageId(48), meter).is_err());
     }
+}
+
+fn aged(spare: u32, victim: Victim) -> FtlConfig {
+    let mut config = FtlConfig::default().with_spare(spare).with_start(Start::Aged);
+    config.gc.victim = victim;
+    config
+}
+
+#[test]
+fn fifo_follows_its_closed_form_and_more_choices_approach_greedy() {
+    let measure =
+        |spare, victim| uniform_write_amplification(ftl(2000 + spare, 64, aged(spare, victim)));
+    for usable in [140, 300, 560] {
+        let (measured, expected) =
+            (measure(usable + 3, Victim::Fifo), fifo_closed_form(1.0 + f64::from(usable) / 2000.0));
+        println!("FIFO: {measured:.3}, closed form {expected:.3}");
+        assert!((measured / expected - 1.0).abs() < 0.02, "{measured} vs {expected}");
+    }
+    // One choice is a random block, which holds the mean share of valid pages.
+    let [one, ten, greedy] =
+        [Victim::Choices(1), Victim::Choices(10), Victim::Greedy].map(|v| measure(503, v));
+    assert!((one / 5.0 - 1.0).abs() < 0.03 && one > ten && ten > greedy, "{one} {ten} {greedy}");
+}
+
+#[test]
+fn dftl_with_its_whole_map_in_ram_matches_the_page_ftl() {
+    let mut map = MapConfig::new(Bytes(2048));
+    map.cached_entries = Some(u64::MAX);
+    let spare = 300 + map.reserved_blocks(2000);
+    let nand = Nand::new(Geometry::new((2000 + spare).into(), 64).unwrap(), Timing::default());
+    let dftl =
+        uniform_write_amplification(Dftl::new(nand, aged(spare, Victim::Greedy), map).unwrap());
+    let page = uniform_write_amplification(ftl(2300, 64, aged(300, Victim::Greedy)));
+    println!("DFTL {dftl:.3}, page FTL {page:.3}");
+    assert!((dftl / page - 1.0).abs() < 0.03, "{dftl} vs {page}");
+}
+
+/// The programs and the spread of wear when nine in ten writes go to a tenth of the pages, and
+/// half of the pages are never written again.
+fn skewed(change: impl FnOnce(&mut GcConfig)) -> (u64, u32) {
+    let mut config = FtlConfig::default().with_spare(30).with_start(Start::Full);
+    change(&mut config.gc);
+    let (mut ssd, mut random) = (ftl(230, 32, config), Pcg64Mcg::seed_from_u64(1));
+    for _ in 0..400_000 {
+        let pages = if random.random_range(0..10) < 9 { 640 } else { 3200 };
+        ssd.write(PageId(random.random_range(0..pages)), (), &mut Meter::default()).unwrap();
+    }
+    let nand = ssd.stats().nand.unwrap();
+    (nand.programs, nand.wear.iter().max().unwrap() - nand.wear.iter().min().unwrap())
+}
+
+#[test]
+fn on_skewed_writes_each_refinement_does_what_it_is_for() {
+    let (plain, separate) = (skewed(|_| {}), skewed(|gc| gc.separate_moves = true));
+    let by_age = skewed(|gc| (gc.separate_moves, gc.victim) = (true, Victim::CostBenefit));
+    assert!(by_age.0 < separate.0 && separate.0 < plain.0, "{by_age:?} {separate:?} {plain:?}");
+    let levelled = skewed(|gc| gc.levelling = Levelling::Static(8));
+    assert!(levelled.1 < 40 && plain.1 > 200, "{levelled:?} {plain:?}");
 }

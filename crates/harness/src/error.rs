@@ -13,12 +13,18 @@ pub struct Error {
     is_bad_input: bool,
     /// Whether the cause names its place already.
     is_placed: bool,
+    pub(crate) is_end_of_life: bool,
 }
 
 impl Error {
     /// A scenario or trace that cannot be run.
     pub fn bad_input(cause: impl Display) -> Self {
-        Self { cause: cause.to_string(), is_bad_input: true, is_placed: false }
+        Self {
+            cause: cause.to_string(),
+            is_bad_input: true,
+            is_placed: false,
+            is_end_of_life: false,
+        }
     }
 
     /// A run that went wrong on good input.
@@ -61,7 +67,9 @@ impl From<DeviceError> for Error {
             Fault::OutOfRange { .. } => Self::bad_input(format!(
                 "{error}; leave its size out to fit it to the workload, or set `workload.pack = true`"
             )),
-            _ => Self::failed(error),
+            fault => {
+                Self { is_end_of_life: matches!(fault, Fault::EndOfLife), ..Self::failed(&error) }
+            }
         }
     }
 }

@@ -69,14 +69,31 @@ const STEPS: u64 = 1500;
 type Part = BoxedStrategy<String>;
 
 fn nand(least_blocks: u32) -> impl Strategy<Value = String> {
-    (least_blocks..least_blocks + 6, 1..6u32).prop_map(|(blocks, pages)| {
-        format!("nand = {{ blocks = {blocks}, pages_per_block = {pages} }}")
-    })
+    (
+        prop_oneof![6 => least_blocks..least_blocks + 6, 1 => least_blocks + 50..least_blocks + 70],
+        1..6u32,
+    )
+        .prop_map(|(blocks, pages)| {
+            format!(
+                "nand = {{ blocks = {blocks}, pages_per_block = {pages}, endurance = 4000000000 }}"
+            )
+        })
 }
 
+/// With the blocks that it reserves.
 fn watermarks() -> impl Strategy<Value = (String, u32)> {
-    (1..3u32, 1..3u32)
-        .prop_map(|(low, gap)| (format!("gc = {{ low = {low}, high = {} }}", low + gap), low + gap))
+    let victim = prop::sample::select(&["greedy", "fifo", "cost-benefit", "d-choices"][..]);
+    let levelling = prop::sample::select(&["'none'", "'dynamic'", "'static', wear_spread = 1"][..]);
+    (1..3u32, 1..3u32, victim, levelling, any::<bool>()).prop_map(
+        |(low, gap, victim, levelling, separate)| {
+            let (high, rest) =
+                (low + gap, format!("levelling = {levelling}, separate_moves = {separate}"));
+            (
+                format!("gc = {{ low = {low}, high = {high}, victim = '{victim}', {rest} }}"),
+                high + u32::from(separate),
+            )
+        },
+    )
 }
 
 fn policy() -> impl Strategy<Value = String> {
@@ -108,19 +125,47 @@ fn start() -> impl Strategy<Value = &'static str> {
     prop::sample::select(&["start = 'empty'", "start = 'full'", "start = 'aged'"][..])
 }
 
-fn page_ftl() -> Part {
-    let with_gc = |((gc, high), extra, start): ((String, u32), u32, &'static str)| {
-        let spare = high + extra;
-        nand(spare + 1).prop_map(move |nand| {
-            format!("kind = 'page-ftl'\n{nand}\n{gc}\nspare = {spare}\n{start}")
-        })
+fn ftl() -> Part {
+    let scheme = prop_oneof![
+        watermarks().prop_map(|(gc, reserved)| (format!("kind = 'page-ftl'\n{gc}"), reserved)),
+        (watermarks(), 1..9u32).prop_map(|((gc, reserved), entries)| (
+            format!("kind = 'dftl'\n{gc}\nmap_cache = {entries}"),
+            reserved + 2
+        )),
+        prop::sample::select(&[("block-ftl", 1), ("bast", 2), ("fast", 3)][..])
+            .prop_map(|(kind, reserved)| (format!("kind = '{kind}'"), reserved)),
+    ];
+    let with_nand = |((keys, reserved), extra, start): ((String, u32), u32, &'static str)| {
+        let spare = reserved + extra;
+        nand(spare + 1).prop_map(move |nand| format!("{keys}\n{nand}\nspare = {spare}\n{start}"))
     };
-    (watermarks(), 0..2u32, start()).prop_flat_map(with_gc).boxed()
+    (scheme, 0..2u32, start()).prop_flat_map(with_nand).boxed()
+}
+
+fn c_lash() -> Part {
+    let merge = prop::sample::select(&["late", "early"][..]);
+    let keys = (nand(1), start(), policy(), 1..6u32, 1..4u32, merge, any::<bool>());
+    keys.prop_map(|(nand, start, policy, pages, blocks, merge, literal)| {
+        format!("kind = 'c-lash'\n{nand}\n{start}\n{policy}\npage_space = {pages}\nblock_space = {blocks}\nmerge = '{merge}'\nliteral = {literal}")
+    })
+    .boxed()
 }
 
 fn leaf() -> Part {
-    prop_oneof![(1..40u32).prop_map(|size| format!("kind = 'ssd'\nsize = {size}")), page_ftl(),]
-        .boxed()
+    let buffered = (
+        prop::sample::select(&["fab", "bplru", "clc"][..]),
+        1..12u32,
+        prop_oneof![4 => ftl(), 1 => c_lash()],
+    );
+    prop_oneof![
+        1 => (1..40u32).prop_map(|size| format!("kind = 'ssd'\nsize = {size}")),
+        5 => ftl(),
+        2 => c_lash(),
+        3 => buffered.prop_map(|(policy, size, ftl)| {
+            format!("kind = 'write-buffer'\npolicy = '{policy}'\nsize = {size}\nbelow = '$-ftl'\n[layers.$-ftl]\n{ftl}")
+        }),
+    ]
+    .boxed()
 }
 
 fn flash() -> Part {
@@ -147,11 +192,11 @@ fn cache() -> Part {
 }
 
 fn scenario() -> impl Strategy<Value = String> {
-    let bottom = prop_oneof![Just("kind = 'disk'".to_owned()), leaf()];
+    let bottom = prop_oneof![1 => Just("kind = 'disk'".to_owned()), 3 => leaf()];
     let parts = (any::<u32>(), 1..150u32, prop::collection::vec(cache(), 0..4), bottom);
     parts.prop_map(|(seed, pages, caches, bottom)| {
         let mut text = format!(
-            "seed = {seed}\nverify = true\nworkload = {{ generator = 'uniform', pages = 1, requests = 1 }}\n"
+            "page_size = 512\nseed = {seed}\nverify = true\nworkload = {{ generator = 'uniform', pages = 1, requests = 1 }}\n"
         );
         let driver = format!("kind = 'driver'\npages = {pages}");
         let last = caches.len() + 1;

@@ -1,8 +1,8 @@
 //! The NAND array and its rules.
 
 use page_device::{
-    Costs, Description, DeviceError, LayerStats, Medium, MediumKind, Meter, NandStats, Nanos,
-    Payload, Traffic,
+    Costs, Description, DeviceError, Fault, LayerStats, Medium, MediumKind, Meter, NandStats,
+    Nanos, Payload, Traffic,
 };
 
 use crate::{BlockId, Geometry, PhysicalPage};
@@ -42,6 +42,8 @@ pub struct Nand<P> {
     endurance: u32,
     /// Each block's pages up to the last one programmed.
     blocks: Vec<Vec<P>>,
+    /// Each block's erases since it was made, which no reset clears.
+    ages: Vec<u32>,
     medium: Medium,
     counts: NandStats,
 }
@@ -54,6 +56,7 @@ impl<P: Payload> Nand<P> {
             timing,
             endurance: 100_000,
             blocks: vec![Vec::new(); geometry.blocks() as usize],
+            ages: vec![0; geometry.blocks() as usize],
             medium: Medium::new(MediumKind::Flash, 1),
             counts: NandStats::default(),
         };
@@ -61,7 +64,30 @@ impl<P: Payload> Nand<P> {
         nand
     }
 
-    /// Sets the erases that a block is rated for.
+    /// Deals the blocks in turn to so many dies, which can work at the same time.
+    pub fn with_dies(mut self, dies: u32) -> Self {
+        self.medium = Medium::new(MediumKind::Flash, dies);
+        self
+    }
+
+    /// What its operations cost.
+    pub fn timing(&self) -> Timing {
+        self.timing
+    }
+
+    /// The erases of a block since it was made.
+    #[inline]
+    pub fn age(&self, block: BlockId) -> u32 {
+        self.ages.get(block.index()).copied().unwrap_or(0)
+    }
+
+    /// Whether a block has had its last erase, and can no longer be programmed.
+    #[inline]
+    pub fn is_worn_out(&self, block: BlockId) -> bool {
+        self.age(block) >= self.endurance
+    }
+
+    /// Sets the erases after which a block is worn out.
     pub fn with_endurance(mut self, erases: u32) -> Self {
         self.endurance = erases;
         self
@@ -100,6 +126,9 @@ impl<P: Payload> Nand<P> {
         meter: &mut Meter,
     ) -> Result<(), DeviceError> {
         let (block, offset) = self.geometry.locate(page);
+        if self.is_worn_out(block) {
+            return Err(Fault::EndOfLife.into());
+        }
         let pages = self.block(block)?;
         if pages.len() != offset as usize {
             if pages.len() > offset as usize {
@@ -117,8 +146,9 @@ impl<P: Payload> Nand<P> {
     pub fn erase(&mut self, block: BlockId, meter: &mut Meter) -> Result<(), DeviceError> {
         self.block(block)?.clear();
         self.counts.erases += 1;
-        let wear = &mut self.counts.wear[block.index()];
-        *wear = wear.saturating_add(1);
+        for wear in [&mut self.counts.wear[block.index()], &mut self.ages[block.index()]] {
+            *wear = wear.saturating_add(1);
+        }
         self.medium.charge(meter, block.0.into(), self.timing.erase);
         Ok(())
     }
@@ -128,6 +158,8 @@ impl<P: Payload> Nand<P> {
         let mut counts = self.counts.clone();
         counts.pages_per_block = self.geometry.pages_per_block();
         counts.endurance = self.endurance;
+        counts.worn_out_blocks =
+            self.ages.iter().filter(|&&age| age >= self.endurance).count() as u64;
         let mut stats = LayerStats::new(traffic);
         stats.nand = Some(counts);
         stats.medium = Some(self.medium.clone());

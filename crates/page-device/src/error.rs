@@ -26,6 +26,9 @@ pub enum Fault {
         /// The pages that the device has.
         capacity: u64,
     },
+    /// Too many of the flash's blocks are worn out for it to take another write.
+    #[error("the flash is worn out")]
+    EndOfLife,
     /// A layer or policy broke the rules of what it uses, such as those of NAND.
     #[error("{0}")]
     Violation(String),

@@ -61,8 +61,8 @@ pub struct CacheStats {
     pub write_hits: u64,
     /// Pages that left to make room.
     pub evictions: u64,
-    /// Those of them that were never hit.
-    pub evicted_unused: u64,
+    /// Those of them that were never hit, if it keeps track.
+    pub evicted_unused: Option<u64>,
     /// Dirty pages written down.
     pub write_backs: u64,
     /// Pages that it wrote to its flash; `None` for a cache in RAM.
@@ -85,6 +85,8 @@ pub struct NandStats {
     pub pages_per_block: u32,
     /// The erases that a block is rated for.
     pub endurance: u32,
+    /// The blocks that have had that many.
+    pub worn_out_blocks: u64,
     /// Whether it was overwritten to a steady state before the counts began.
     pub aged: bool,
 }

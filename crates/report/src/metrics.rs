@@ -14,6 +14,19 @@ fn spent(time: f64) -> Option<String> {
     (time > 0.0).then(|| seconds(time))
 }
 
+/// A response time that is worth its row only when requests queue.
+fn queued(outcome: &Outcome, millis: f64) -> Option<String> {
+    (outcome.time.clock != "serial").then(|| seconds(millis / 1e3))
+}
+
+/// Of the busiest medium of a kind.
+fn utilisation(outcome: &Outcome, kind: &str) -> Option<String> {
+    let media = outcome.layers.values().filter_map(|layer| layer.medium.as_ref());
+    let busiest =
+        media.filter(|medium| medium.kind == kind).filter_map(|m| m.utilisation).reduce(f64::max);
+    busiest.filter(|_| outcome.time.clock != "serial").map(percent)
+}
+
 fn flash_size(outcome: &Outcome) -> Option<String> {
     let raw = outcome.nand().map(|nand| nand.blocks * u64::from(nand.pages_per_block));
     Some(size(outcome, raw.or(outcome.flash_cache().map(|cache| cache.capacity))?))
@@ -41,7 +54,12 @@ const GROUPS: &[&[Metric]] = &[
     &[
         ("Throughput, requests/s", |o| o.time.iops.map(real)),
         ("Mean response time", |o| Some(seconds(o.time.latency_ms.mean / 1e3))),
+        ("Median", |o| queued(o, o.time.latency_ms.p50)),
         ("99th percentile", |o| Some(seconds(o.time.latency_ms.p99 / 1e3))),
+        ("99.9th percentile", |o| queued(o, o.time.latency_ms.p999)),
+        ("Longest", |o| queued(o, o.time.latency_ms.max)),
+        ("Flash utilisation", |o| utilisation(o, "flash")),
+        ("Disk utilisation", |o| utilisation(o, "disk")),
         ("Time in flash GC", |o| spent(o.time.gc_s)),
         ("Time in other flash I/O", |o| spent(o.time.flash_s)),
         ("Time on disk", |o| spent(o.time.disk_s)),
@@ -74,6 +92,18 @@ pub(crate) fn rows(outcomes: &[Outcome]) -> Vec<Vec<Row>> {
     };
     let groups = GROUPS.iter().map(|group| group.iter().filter_map(row).collect::<Vec<_>>());
     groups.filter(|group| !group.is_empty()).collect()
+}
+
+/// The counts that only some kinds of layer have, where they are not zero.
+pub(crate) fn counter_rows(outcome: &Outcome) -> Vec<Row> {
+    let counters = outcome
+        .layers
+        .iter()
+        .flat_map(|(name, layer)| layer.counters.iter().map(move |counter| (name, counter)));
+    let shown = counters.filter(|(_, (_, number))| **number > 0);
+    shown
+        .map(|(name, (what, number))| vec![name.clone(), what.replace('_', " "), count(*number)])
+        .collect()
 }
 
 /// A header, then what each layer of one run received.

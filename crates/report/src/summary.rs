@@ -52,11 +52,27 @@ fn lead(first: f64, (name, other): (&str, f64)) -> String {
 
 /// What the reader should take away.
 pub(crate) fn conclusion(outcomes: &[Outcome]) -> Vec<String> {
+    let worn_out = |o: &Outcome| {
+        format!(
+            "{}: the flash wore out after {} requests, which ended the run.",
+            o.name,
+            count(o.workload.requests)
+        )
+    };
+    let mut sentences: Vec<_> =
+        outcomes.iter().filter(|outcome| outcome.end_of_life).map(worn_out).collect();
     if let [outcome] = outcomes {
-        return single(outcome);
+        return [sentences, single(outcome)].concat();
     }
-    let mut sentences = Vec::new();
-    if let [(name, iops), second, rest @ ..] = &ranked(outcomes, |o| o.time.iops)[..] {
+    // Under `arrival` the trace sets the throughput.
+    if outcomes.iter().any(|outcome| outcome.time.clock == "arrival") {
+        if let [.., (name, mean)] = ranked(outcomes, |o| Some(o.time.latency_ms.mean))[..] {
+            sentences.push(format!(
+                "Quickest to respond: {name}, in {} on average.",
+                seconds(mean / 1e3)
+            ));
+        }
+    } else if let [(name, iops), second, rest @ ..] = &ranked(outcomes, |o| o.time.iops)[..] {
         let leads: Vec<_> =
             [second].into_iter().chain(rest.last()).map(|o| lead(*iops, *o)).collect();
         let (iops, leads) = (real(*iops), leads.join(" and "));

@@ -15,7 +15,9 @@ pub fn outcomes(outcomes: &[Outcome]) -> String {
     let rows = [vec![header], metrics::rows(outcomes).join(&vec![String::new()])].concat();
     let mut blocks = vec![lines(&summary::workload(first)), table(&rows, 1)];
     if outcomes.len() == 1 {
-        blocks.push(table(&metrics::layer_rows(first), 2));
+        blocks.extend(
+            [metrics::layer_rows(first), metrics::counter_rows(first)].map(|rows| table(&rows, 2)),
+        );
     }
     blocks
         .extend([summary::conclusion(outcomes), summary::notes(outcomes)].map(|text| lines(&text)));

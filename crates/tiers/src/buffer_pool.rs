@@ -96,7 +96,7 @@ impl<P: Payload, D: Device<P>, R: Replacement> Device<P> for BufferPool<P, D, R>
     }
 
     fn anticipate(&self, pages: &[PageId]) {
-        self.directory.residents().anticipate(pages);
+        self.directory.anticipate(pages);
     }
 
     fn describe(&self) -> Description {

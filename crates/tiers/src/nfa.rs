@@ -3,7 +3,7 @@
 use std::collections::BTreeSet;
 
 use cachepolicy::{AccessKind, PerSlot, Resident, Residents, Slot};
-use ftl::{BlockPool, GcConfig, Owner};
+use ftl::{BlockPool, GcConfig, Owner, Stream};
 use nand_model::{BlockId, Nand, PhysicalPage};
 use page_device::{
     Bytes, Cause, ConfigError, Description, Device, DeviceError, LayerStats, Meter, PageId,
@@ -189,10 +189,12 @@ impl<P: Payload, D: Device<P>> Nfa<P, D> {
         meter: &mut Meter,
     ) -> Result<(), DeviceError> {
         let manager = &mut self.manager;
-        let room = self.pool.make_room(meter, |pool, meter| manager.collect_one(pool, meter));
+        let room = self
+            .pool
+            .make_room(Stream::HOST, meter, |pool, meter| manager.collect_one(pool, meter));
         let slot = slot.unwrap_or_else(|| manager.residents.insert(page, kind));
         let place = room
-            .and_then(|()| self.pool.append(Owner(slot.0), data, meter))
+            .and_then(|()| self.pool.append(Stream::HOST, Owner(slot.0), data, meter))
             .inspect_err(|_| manager.residents.discard(slot))?;
         manager.place(&self.pool, slot, Entry { place, accessed: self.now });
         self.flash_writes += 1;

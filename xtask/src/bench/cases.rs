@@ -8,8 +8,14 @@ use super::{Finding, Rig, Target};
 
 type Group = fn(&Rig) -> Result<()>;
 
-pub(super) const GROUPS: &[(&str, Group)] =
-    &[("lru", lru), ("policies", policies), ("curve", curve), ("length", length), ("sweep", sweep)];
+pub(super) const GROUPS: &[(&str, Group)] = &[
+    ("lru", lru),
+    ("policies", policies),
+    ("curve", curve),
+    ("ftl", ftl),
+    ("length", length),
+    ("sweep", sweep),
+];
 
 const REQUESTS: u64 = 20_000_000;
 const POOL: &str = "100000";
@@ -119,5 +125,16 @@ fn sweep(rig: &Rig) -> Result<()> {
         target: Target::AtLeast(1.7),
     }
     .print();
+    Ok(())
+}
+
+fn ftl(rig: &Rig) -> Result<()> {
+    let (trace, peer) = (rig.zipf(REQUESTS, ORACLE)?, rig.peer()?);
+    let workload =
+        format!("workload={{generator='uniform',pages=943616,writes=1,requests={REQUESTS}}}");
+    let layers = "layers={ssd={kind='page-ftl',nand={blocks=4096,pages_per_block=256},spare=410,start='aged'}}";
+    let writes = || rig.tierlab(&["run", "ssd", "--set", &workload, "--set", layers]);
+    let costs = rig.medians([&writes, &|| peer.replay(&trace, PEER_ORACLE, "LRU", POOL)])?;
+    speed("Host writes to a page FTL, 90% full, beside LRU requests", &costs, 0.7);
     Ok(())
 }

@@ -1,6 +1,7 @@
 //! The papers' experiments, run again.
 
 mod admission;
+mod c_lash;
 mod claim;
 mod mid_tier;
 mod page;
@@ -13,8 +14,11 @@ use page::Page;
 
 type Paper = fn(&Setup) -> Result<Page>;
 
-const PAPERS: &[(&str, Paper)] =
-    &[("mid-tier", mid_tier::reproduce), ("admission", admission::reproduce)];
+const PAPERS: &[(&str, Paper)] = &[
+    ("mid-tier", mid_tier::reproduce),
+    ("admission", admission::reproduce),
+    ("c-lash", c_lash::reproduce),
+];
 
 #[derive(Debug, clap::Args)]
 pub(crate) struct Options {

@@ -38,6 +38,7 @@ const CHECKS: &[(&str, Check)] = &[
     ("trace totals", tables::traces),
     ("replacement policies", tables::policies),
     ("three tiers", schemes::three_tiers),
+    ("C-lash", schemes::c_lash),
 ];
 
 pub(crate) fn run(dir: &Path) -> Result<()> {

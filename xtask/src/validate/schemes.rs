@@ -47,3 +47,26 @@ pub(super) fn three_tiers(dir: &Path, tally: &mut Tally) -> Result<()> {
     }
     Ok(())
 }
+
+pub(super) fn c_lash(dir: &Path, tally: &mut Tally) -> Result<()> {
+    let text = section(dir, "C-lash")?;
+    let run = |kind, clock| {
+        let ssd = format!("{{ kind = '{kind}', nand.preset = 'micron-slc', start = 'full' }}");
+        let keys = [("page_size", "2KiB"), ("layers.ssd", &ssd), ("clock", clock)];
+        verified(scenario("c-lash", dir, "flashsim-financial1-asu9.trace.gz", &keys)?)
+    };
+    let outcome = run("c-lash", "serial")?;
+    let nand = outcome.nand().context("no NAND")?;
+    let found = [outcome.workload.page_writes, nand.reads, nand.programs, nand.erases];
+    for (words, found) in ["page writes", "NAND reads", "programs", "erases"].into_iter().zip(found)
+    {
+        check_prose(tally, &text, words, found)?;
+    }
+    for clock in ["serial", "arrival"] {
+        let mean = |kind| run(kind, clock).map(|outcome| outcome.time.latency_ms.mean);
+        let means = [mean("page-ftl")?, mean("dftl")?, mean("fast")?];
+        let complaint = format!("under {clock}, page map, DFTL and FAST take {means:?} ms");
+        tally.holds(means.is_sorted_by(|a, b| a < b), &complaint);
+    }
+    Ok(())
+}

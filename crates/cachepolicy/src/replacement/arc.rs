@@ -41,7 +41,9 @@ impl AdaptiveReplacement {
     }
 
     fn forget_ghost(&mut self, list: u8) -> bool {
-        self.ghosts.pop(list).inspect(|&ghost| self.ghost_index.remove(ghost)).is_some()
+        let oldest = self.ghosts.pop(list).inspect(|&ghost| self.ghost_index.remove(ghost));
+        self.ghost_index.anticipate_removal(self.ghosts.front(list));
+        oldest.is_some()
     }
 
     /// Makes room in the directory for a page that it does not know. Fails if the recent side is
@@ -88,9 +90,14 @@ impl Replacement for AdaptiveReplacement {
         let is_over = recent > self.recent_target || (recent == self.recent_target && ghost_hit == Some(FREQUENT));
         let list = if (recent > 0.0 && is_over) || self.residents.len(FREQUENT) == 0 { RECENT } else { FREQUENT };
         let slot = self.residents.pop(list)?;
+        self.pages.anticipate(self.residents.front(list).as_slice());
         self.ghosts.push(list, self.ghost_index.insert(self.pages[slot]));
         Some(slot)
     }
+
+    fn anticipate(&self, pages: &[PageId], slots: &[Slot]) { self.ghost_index.anticipate_buckets(pages); self.residents.anticipate(slots); }
+
+    fn likely_victim(&self) -> Option<Slot> { self.residents.front(RECENT) }
 
     fn remove(&mut self, slot: Slot) {
         self.residents.remove(slot);

@@ -33,6 +33,8 @@ impl Replacement for Clock {
         }
     }
 
+    fn likely_victim(&self) -> Option<Slot> { self.ring.front(0) }
+
     fn remove(&mut self, slot: Slot) {
         self.ring.unlink(slot);
     }

@@ -27,6 +27,10 @@ impl Replacement for Lru {
         self.order.pop_front(0)
     }
 
+    fn anticipate(&self, _pages: &[PageId], slots: &[Slot]) { self.order.anticipate(slots); }
+
+    fn likely_victim(&self) -> Option<Slot> { self.order.front(0) }
+
     fn remove(&mut self, slot: Slot) {
         self.order.unlink(slot);
     }

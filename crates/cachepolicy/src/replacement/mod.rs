@@ -79,6 +79,15 @@ pub trait Replacement {
     /// The page in `slot` was written back and stays.
     fn cleaned(&mut self, _slot: Slot) {}
 
+    /// Names the next pages, and the slots that they are likely to hit, so that it can warm the
+    /// CPU's cache. It must change no result.
+    fn anticipate(&self, _pages: &[PageId], _slots: &[Slot]) {}
+
+    /// A guess at the next victim, for the same purpose.
+    fn likely_victim(&self) -> Option<Slot> {
+        None
+    }
+
     /// The RAM that it needs for each slot, history included. The default is two list links.
     fn ram_per_page(&self) -> Bytes {
         Bytes(8)
@@ -111,6 +120,15 @@ impl<R: Replacement + ?Sized> Replacement for Box<R> {
 
     fn cleaned(&mut self, slot: Slot) {
         (**self).cleaned(slot);
+    }
+
+    fn anticipate(&self, pages: &[PageId], slots: &[Slot]) {
+        (**self).anticipate(pages, slots);
+    }
+
+    #[inline]
+    fn likely_victim(&self) -> Option<Slot> {
+        (**self).likely_victim()
     }
 
     fn ram_per_page(&self) -> Bytes {

@@ -111,9 +111,12 @@ impl<P: Payload> Context<'_, P> {
         Ok(pages)
     }
 
-    /// The pages of RAM for a layer without a size.
-    pub fn ram_budget(&self) -> Result<u64, Error> {
-        self.budget("RAM", "ram", self.site.settings.budget.ram)
+    /// Settles the size of a layer in RAM, which gets the budget if it has none.
+    pub fn ram_pages(&self, size: &mut Option<Size>) -> Result<u64, Error> {
+        let budget = || self.budget("RAM", "ram", self.site.settings.budget.ram);
+        self.settle(size)?
+            .map_or_else(budget, Ok)
+            .inspect(|&pages| *size = Some(Size::Count(pages)))
     }
 
     /// The pages of flash for a cache without a size.
@@ -162,6 +165,22 @@ impl<P: Payload> Context<'_, P> {
             arguments = arguments.with_recording(self.recording());
         }
         Ok((policy.build)(&arguments)?)
+    }
+
+    /// The same for a layer whose policy does not see the requests as they come, so cannot be offline.
+    pub fn online_replacement(
+        &mut self,
+        choice: &mut PolicyChoice,
+    ) -> Result<Box<dyn Replacement>, Error> {
+        let (policy, _) = choice.clone().settle(&self.site.bench.lab.replacements)?;
+        if policy.is_offline {
+            return Err(Error::bad_input(format!(
+                "`{}` cannot be used in this layer",
+                policy.name
+            )));
+        }
+
+        self.replacement(choice)
     }
 
     /// Builds admission policies, and fills in their defaults.

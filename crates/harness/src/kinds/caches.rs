@@ -4,7 +4,8 @@ use page_device::{Device, Payload};
 use serde::{Deserialize, Serialize};
 use tiers::{BufferPool, Fill, Keep, Nfa, SlotCache, SlotConfig, WriteMode};
 
-use super::nand::{GcKeys, NandKeys};
+use super::gc::GcKeys;
+use super::nand::NandKeys;
 use crate::{AdmissionChoice, Context, Error, Layer, LayerKind, PolicyChoice, Size};
 
 #[derive(Default, Serialize, Deserialize)]
@@ -23,8 +24,7 @@ impl LayerKind for BufferPoolKeys {
     fn build<P: Payload>(&mut self, context: &mut Context<'_, P>) -> Result<Layer<P>, Error> {
         let policy = context.replacement(&mut self.policy)?;
         let below = context.below("below")?;
-        let pages = context.settle(&mut self.size)?.map_or_else(|| context.ram_budget(), Ok)?;
-        self.size = Some(Size::Count(pages));
+        let pages = context.ram_pages(&mut self.size)?;
         let pool = BufferPool::new(below, policy, pages)?;
         Ok(context.layer(pool.with_fetch_on_write(self.fetch_on_write)))
     }
@@ -85,6 +85,6 @@ impl LayerKind for NfaKeys {
         let blocks = self.nand.own_or_budget(context)?;
         let nand = self.nand.build(blocks, context)?;
         let below = context.below("below")?;
-        Ok(context.layer(Nfa::new(nand, below, self.gc.config(blocks)?)?))
+        Ok(context.layer(Nfa::new(nand, below, self.gc.settle(blocks, context.seed())?)?))
     }
 }

@@ -1,67 +1,131 @@
 //! The translation layers.
 
-use ftl::{FtlConfig, PageFtl, Start};
-use page_device::Payload;
+use ftl::{BlockFtl, Dftl, FtlConfig, GcConfig, LogScheme, MapConfig, PageFtl, Start};
+use nand_model::Nand;
+use page_device::{Bytes, Payload};
 use serde::{Deserialize, Serialize};
 
-use super::nand::{GcKeys, NandKeys};
+use super::gc::GcKeys;
+use super::nand::NandKeys;
 use crate::{Context, Error, Layer, LayerKind, Size};
 
 #[derive(Default, Serialize, Deserialize)]
 #[serde(default, deny_unknown_fields)]
-pub(super) struct PageFtlKeys {
+struct FtlKeys {
     nand: NandKeys,
     spare: Option<Size>,
     gc: GcKeys,
     start: Start,
+    map_cache: Option<Size>,
 }
 
-impl PageFtlKeys {
-    fn spare<P: Payload>(&self, blocks: u64, context: &Context<'_, P>) -> Result<u32, Error> {
+/// The spare blocks that a scheme cannot do without, on a device of so many blocks.
+type Reserved<'a> = &'a dyn Fn(GcConfig, u32) -> u32;
+
+impl FtlKeys {
+    fn spare<P: Payload>(
+        &self,
+        blocks: u64,
+        reserved: Reserved<'_>,
+        context: &Context<'_, P>,
+    ) -> Result<u32, Error> {
+        let all = blocks.try_into().unwrap_or(u32::MAX);
         match self.spare {
             Some(size) => self.nand.count_blocks(size, blocks, context),
-            None => {
-                let reserved = self.gc.watermarks(blocks)?.high_watermark;
-                Ok(FtlConfig::default_spare(blocks.try_into().unwrap_or(u32::MAX), reserved))
-            }
+            None => Ok(FtlConfig::default_spare(all, reserved(self.gc.config(blocks, 0)?, all))),
         }
     }
 
-    fn blocks<P: Payload>(&self, context: &Context<'_, P>) -> Result<u64, Error> {
-        let needed = if self.nand.has_size() { None } else { context.needed_pages()? };
-        let Some(pages) = needed else { return self.nand.own_or_budget(context) };
-        // The spare area may be a share of the very total that is sought.
-        let data = self.nand.blocks_for(pages).max(1);
-        let mut blocks = data;
-        for _ in 0..10_000 {
-            let enough = data.saturating_add(self.spare(blocks, context)?.into());
-            if enough <= blocks {
-                return Ok(blocks);
-            }
-            blocks = enough;
+    fn prepare<P: Payload>(
+        &mut self,
+        reserved: Reserved<'_>,
+        context: &Context<'_, P>,
+    ) -> Result<(Nand<P>, FtlConfig), Error> {
+        let blocks =
+            self.nand.blocks_with_spare(|blocks| self.spare(blocks, reserved, context), context)?;
+        let spare = self.spare(blocks, reserved, context)?;
+        self.spare = Some(Size::Count(spare.into()));
+        let mut config = FtlConfig::default().with_spare(spare).with_start(self.start);
+        (config.gc, config.seed) = (self.gc.config(blocks, context.seed())?, context.seed());
+        Ok((self.nand.build(blocks, context)?, config))
+    }
+
+    fn refuse_map_cache(&self) -> Result<(), Error> {
+        self.map_cache.map_or(Ok(()), |_| Err(Error::bad_input("only a dftl has a `map_cache`")))
+    }
+
+    fn page_ftl<P: Payload>(&mut self, context: &Context<'_, P>) -> Result<Layer<P>, Error> {
+        self.refuse_map_cache()?;
+        let (nand, config) = self.prepare(&|gc, _| gc.reserved_blocks(), context)?;
+        self.gc.settle(nand.geometry().blocks().into(), 0)?;
+        Ok(context.layer(PageFtl::new(nand, config)?))
+    }
+
+    fn dftl<P: Payload>(&mut self, context: &Context<'_, P>) -> Result<Layer<P>, Error> {
+        let mut map = MapConfig::new(context.page_size().bytes());
+        let (nand, config) = self.prepare(
+            &|gc, all| gc.reserved_blocks().saturating_add(map.reserved_blocks(all)),
+            context,
+        )?;
+        let geometry = nand.geometry();
+        self.gc.settle(geometry.blocks().into(), 0)?;
+        let entries = u64::from(
+            geometry.blocks().saturating_sub(config.spare.unwrap_or(0))
+                * geometry.pages_per_block(),
+        );
+        map.cached_entries =
+            Some(self.map_cache.unwrap_or(Size::Percent(3.0)).count(Bytes(8), || Ok(entries))?);
+        self.map_cache = map.cached_entries.map(Size::Count);
+        Ok(context.layer(Dftl::new(nand, config, map)?))
+    }
+
+    fn block_ftl<P: Payload>(
+        &mut self,
+        scheme: LogScheme,
+        context: &Context<'_, P>,
+    ) -> Result<Layer<P>, Error> {
+        self.refuse_map_cache()?;
+        if self.gc.has_watermarks() {
+            context.note(
+                "A block-mapped FTL merges when its logs are full, and ignores the GC watermarks."
+                    .to_owned(),
+            );
         }
-        Err(Error::bad_input("`spare` leaves no block for data"))
+        let (nand, config) = self.prepare(&|_, _| scheme.reserved_blocks(), context)?;
+        Ok(context.layer(BlockFtl::new(nand, config, scheme)?))
     }
 }
 
-impl LayerKind for PageFtlKeys {
-    const NAME: &str = "page-ftl";
-    const SUMMARY: &str = "An SSD that maps each page, with garbage collection and wear";
+/// Declares kinds that have these keys, each with the method that builds it.
+macro_rules! ftls {
+    ($($kind:ident, $name:literal, $summary:literal, $build:ident($($scheme:expr)?);)*) => {$(
+        #[derive(Serialize, Deserialize)]
+        #[serde(transparent)]
+        pub(super) struct $kind(FtlKeys);
 
-    fn build<P: Payload>(&mut self, context: &mut Context<'_, P>) -> Result<Layer<P>, Error> {
-        let blocks = self.blocks(context)?;
-        let spare = self.spare(blocks, context)?;
-        self.spare = Some(Size::Count(spare.into()));
-        let mut config = FtlConfig::default().with_spare(spare).with_start(self.start);
-        (config.gc, config.seed) = (self.gc.config(blocks)?, context.seed());
-        Ok(context.layer(PageFtl::new(self.nand.build(blocks, context)?, config)?))
-    }
+        impl LayerKind for $kind {
+            const NAME: &str = $name;
+            const SUMMARY: &str = $summary;
 
-    fn pages_per_block(&self) -> Option<u32> {
-        Some(self.nand.pages_per_block())
-    }
+            fn build<P: Payload>(&mut self, context: &mut Context<'_, P>) -> Result<Layer<P>, Error> {
+                self.0.$build($($scheme,)? context)
+            }
 
-    fn is_sized_by_need(&self) -> bool {
-        !self.nand.has_size()
-    }
+            fn pages_per_block(&self) -> Option<u32> {
+                Some(self.0.nand.pages_per_block())
+            }
+
+            fn is_sized_by_need(&self) -> bool {
+                !self.0.nand.has_size()
+            }
+        }
+    )*};
+}
+
+ftls! {
+    PageFtlKeys, "page-ftl", "An SSD that maps each page, with garbage collection", page_ftl();
+    DftlKeys, "dftl", "A page map on flash, with a cache of it in RAM", dftl();
+    BlockFtlKeys, "block-ftl", "A block map: each overwrite copies a block", block_ftl(LogScheme::None);
+    BastKeys, "bast", "A block map, with a log block for each busy block", block_ftl(LogScheme::Bast);
+    FastKeys, "fast", "A block map, with log blocks that all share", block_ftl(LogScheme::Fast);
 }

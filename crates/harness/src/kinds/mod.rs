@@ -1,8 +1,10 @@
 //! The built-in kinds of layer: their keys, and how each is built.
 
+mod buffers;
 mod caches;
 mod drives;
 mod ftls;
+mod gc;
 mod nand;
 
 use crate::Lab;
@@ -11,7 +13,13 @@ pub(crate) fn register(lab: Lab) -> Lab {
     lab.with_layer::<caches::BufferPoolKeys>()
         .with_layer::<caches::SlotCacheKeys>()
         .with_layer::<caches::NfaKeys>()
+        .with_layer::<buffers::WriteBufferKeys>()
         .with_layer::<ftls::PageFtlKeys>()
+        .with_layer::<ftls::DftlKeys>()
+        .with_layer::<ftls::BlockFtlKeys>()
+        .with_layer::<ftls::BastKeys>()
+        .with_layer::<ftls::FastKeys>()
+        .with_layer::<buffers::CLashKeys>()
         .with_layer::<drives::DiskKeys>()
         .with_layer::<drives::SsdKeys>()
 }

@@ -1,45 +1,58 @@
-//! The `nand` and `gc` tables of the layers that own raw flash.
+//! The `nand` table of the layers that own raw flash.
 
-use ftl::GcConfig;
+use std::num::NonZeroU32;
+
 use nand_model::{Geometry, Nand, Timing};
 use page_device::{Bytes, Nanos, Payload};
 use serde::{Deserialize, Serialize};
 
+use super::drives::check_lanes;
 use crate::{Context, Error, Size};
 
 /// With fewer blocks than this, the free reserve of GC would take most of a budget.
 const LEAST_BUDGET_BLOCKS: u64 = 16;
 
-#[derive(Clone, Serialize, Deserialize)]
-#[serde(default, deny_unknown_fields)]
-pub(super) struct NandKeys {
-    blocks: Option<u64>,
-    size: Option<Size>,
-    pages_per_block: u32,
-    read: Nanos,
-    program: Nanos,
-    erase: Nanos,
-    endurance: u32,
+/// A NAND part. `docs/scenarios.md` gives the sources.
+#[derive(Clone, Copy, Default, Serialize, Deserialize)]
+#[serde(rename_all = "kebab-case")]
+enum Part {
+    #[default]
+    Slc,
+    MicronSlc,
+    Tlc,
 }
 
-impl Default for NandKeys {
-    fn default() -> Self {
-        let Timing { read, program, erase, .. } = Timing::default();
-        Self {
-            blocks: None,
-            size: None,
-            pages_per_block: 128,
-            read,
-            program,
-            erase,
-            endurance: 100_000,
+impl Part {
+    /// Its pages per block, its timing and its endurance.
+    fn figures(self) -> (u32, Timing, u32) {
+        let timing = |[read, program, erase]: [u64; 3]| {
+            Timing::new(Nanos(read), Nanos(program), Nanos(erase))
+        };
+        match self {
+            Self::Slc => (128, Timing::default(), 100_000),
+            Self::MicronSlc => (64, timing([130_900, 405_900, 2_000_000]), 100_000),
+            Self::Tlc => (576, timing([90_000, 700_000, 5_000_000]), 3_000),
         }
     }
 }
 
+#[derive(Clone, Default, Serialize, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub(super) struct NandKeys {
+    preset: Part,
+    blocks: Option<u64>,
+    size: Option<Size>,
+    pages_per_block: Option<u32>,
+    read: Option<Nanos>,
+    program: Option<Nanos>,
+    erase: Option<Nanos>,
+    endurance: Option<NonZeroU32>,
+    dies: Option<NonZeroU32>,
+}
+
 impl NandKeys {
     pub(super) fn pages_per_block(&self) -> u32 {
-        self.pages_per_block
+        self.pages_per_block.unwrap_or(self.preset.figures().0)
     }
 
     pub(super) fn has_size(&self) -> bool {
@@ -47,8 +60,8 @@ impl NandKeys {
     }
 
     /// The whole blocks that hold so many pages.
-    pub(super) fn blocks_for(&self, pages: u64) -> u64 {
-        pages.div_ceil(self.pages_per_block.max(1).into())
+    fn blocks_for(&self, pages: u64) -> u64 {
+        pages.div_ceil(self.pages_per_block().max(1).into())
     }
 
     /// A size in blocks, where a share is of `all` blocks.
@@ -58,7 +71,8 @@ impl NandKeys {
         all: u64,
         context: &Context<'_, P>,
     ) -> Result<u32, Error> {
-        let blocks = size.count(context.page_size().of(self.pages_per_block.into()), || Ok(all))?;
+        let blocks =
+            size.count(context.page_size().of(self.pages_per_block().into()), || Ok(all))?;
         Ok(blocks.try_into().unwrap_or(u32::MAX))
     }
 
@@ -83,54 +97,47 @@ impl NandKeys {
         }
     }
 
+    /// Its own size, or else what the layer must hold and the spare area for that, or the budget.
+    pub(super) fn blocks_with_spare<P: Payload>(
+        &self,
+        spare_of: impl Fn(u64) -> Result<u32, Error>,
+        context: &Context<'_, P>,
+    ) -> Result<u64, Error> {
+        let needed = if self.has_size() { None } else { context.needed_pages()? };
+        let Some(pages) = needed else { return self.own_or_budget(context) };
+        // The spare area may be a share of the very total that is sought.
+        let data = self.blocks_for(pages).max(1);
+        let mut blocks = data;
+        for _ in 0..10_000 {
+            let enough = data.saturating_add(spare_of(blocks)?.into());
+            if enough <= blocks {
+                return Ok(blocks);
+            }
+            blocks = enough;
+        }
+        Err(Error::bad_input("`spare` leaves no block for data"))
+    }
+
     pub(super) fn build<P: Payload>(
         &mut self,
         blocks: u64,
         context: &Context<'_, P>,
     ) -> Result<Nand<P>, Error> {
-        let geometry = Geometry::new(blocks, self.pages_per_block)?;
-        if self.endurance == 0 {
-            return Err(Error::bad_input("`nand.endurance` must be at least 1 erase"));
-        }
+        let (pages_per_block, usual, endurance) = self.preset.figures();
+        let geometry = Geometry::new(blocks, *self.pages_per_block.get_or_insert(pages_per_block))?;
         // A map entry each way and the content of each page; lists, counts and ages for each block.
         let per_page = 8 + size_of::<P>() as u64;
-        context.reserve(Bytes(u64::from(geometry.pages()) * per_page + blocks * 80))?;
+        context.reserve(Bytes(u64::from(geometry.pages()) * per_page + blocks * 112))?;
         (self.blocks, self.size) = (Some(blocks), None);
-        let timing = Timing::new(self.read, self.program, self.erase);
-        Ok(Nand::new(geometry, timing).with_endurance(self.endurance))
-    }
-}
-
-#[derive(Clone, Copy, Default, Serialize, Deserialize)]
-#[serde(default, deny_unknown_fields)]
-pub(super) struct GcKeys {
-    low: Option<Size>,
-    high: Option<Size>,
-}
-
-impl GcKeys {
-    /// The watermarks for a device of so many blocks.
-    pub(super) fn watermarks(&self, blocks: u64) -> Result<GcConfig, Error> {
-        let count = |size: Option<Size>| match size {
-            None => Ok(None),
-            Some(Size::Bytes(_)) => {
-                Err(Error::bad_input("a GC watermark is blocks, or a share of them"))
-            }
-            Some(size) => {
-                Ok(Some(size.count(Bytes(1), || Ok(blocks))?.min(u32::MAX.into()) as u32))
-            }
-        };
-        let (low, high) = (count(self.low)?, count(self.high)?);
-        let usual = GcConfig::default().low_watermark;
-        let low = low.unwrap_or(high.map_or(usual, |high| usual.min(high.saturating_sub(1))));
-        Ok(GcConfig::new(low, high.unwrap_or(low.saturating_add(1))))
-    }
-
-    /// The same, written back as counts.
-    pub(super) fn config(&mut self, blocks: u64) -> Result<GcConfig, Error> {
-        let config = self.watermarks(blocks)?;
-        self.low = Some(Size::Count(config.low_watermark.into()));
-        self.high = Some(Size::Count(config.high_watermark.into()));
-        Ok(config)
+        self.endurance = self.endurance.or(NonZeroU32::new(endurance));
+        let timing = Timing::new(
+            *self.read.get_or_insert(usual.read),
+            *self.program.get_or_insert(usual.program),
+            *self.erase.get_or_insert(usual.erase),
+        );
+        let dies = check_lanes("nand.dies", *self.dies.get_or_insert(NonZeroU32::MIN))?;
+        Ok(Nand::new(geometry, timing)
+            .with_endurance(self.endurance.map_or(endurance, NonZeroU32::get))
+            .with_dies(dies))
     }
 }

@@ -146,7 +146,12 @@ impl Job {
             Some(size) => size.count(Bytes(1), || Ok(self.profile(bench)?.totals.requests()))?,
         };
         self.workload.common.warmup = (warmup > 0).then_some(Size::Count(warmup));
-        Ok(Schedule { warmup, rate: self.workload.common.rate, finish: self.settings.finish })
+        Ok(Schedule {
+            pace: self.settings.pace()?,
+            warmup,
+            rate: self.workload.common.rate,
+            finish: self.settings.finish,
+        })
     }
 
     fn outcome(

@@ -15,7 +15,7 @@ use indexmap::IndexMap;
 pub(crate) use job::Job;
 use serde::Serialize;
 use serde::de::DeserializeOwned;
-use workloads::{Generator, HotCold, Tpcc, Tpce, Tpch, Uniform, Written, Zipf};
+use workloads::{DiskSim, Generator, HotCold, Tpcc, Tpce, Tpch, Uniform, Written, Zipf};
 
 use crate::build::Kind;
 use crate::outcome::Inspection;
@@ -52,6 +52,10 @@ impl Default for Lab {
             .with_generator::<Uniform>("uniform", "Every page is equally likely")
             .with_generator::<Zipf>("zipf", "Popularity falls as a power of rank")
             .with_generator::<HotCold>("hot-cold", "A hot share of the pages gets most requests")
+            .with_generator::<DiskSim>(
+                "disksim",
+                "Sequential, local and uniform requests with sizes and times",
+            )
             .with_generator::<Tpcc>(
                 "tpcc",
                 "A model of TPC-C: order entry, with skew and many updates",

@@ -25,8 +25,14 @@ pub(crate) struct Run<'a> {
 impl Run<'_> {
     pub(crate) fn conclude(mut self, measured: Measurements) -> Result<Outcome, Error> {
         let workload = self.workload(&measured);
-        let layers = self.layers(&measured.layers, &workload);
         let time = time(&measured)?;
+        let layers = self.layers(&measured.layers, &workload, &time);
+        if let Some(load) = measured.times.load.filter(|_| time.overloaded) {
+            self.notes.push(format!(
+                "A device is overloaded: its busiest lane is asked for {load:.2} times its time, so \
+                 response times grow with the length of the run."
+            ));
+        }
         self.notes.extend(wear_notes(&layers, &workload, &time));
         Ok(Outcome {
             schema: SCHEMA,
@@ -34,6 +40,7 @@ impl Run<'_> {
             name: self.name,
             seed: self.seed,
             verified: self.verified,
+            end_of_life: measured.end_of_life,
             time,
             workload,
             layers,
@@ -61,14 +68,19 @@ impl Run<'_> {
         }
     }
 
-    fn layers(&self, all: &[LayerStats], workload: &Workload) -> IndexMap<String, Layer> {
+    fn layers(
+        &self,
+        all: &[LayerStats],
+        workload: &Workload,
+        time: &Time,
+    ) -> IndexMap<String, Layer> {
         let silent = LayerStats::default();
         let layers = self.plan.nodes.iter().map(|(name, node)| {
             let stats =
                 all.iter().find(|stats| stats.name.as_ref() == Some(name)).unwrap_or(&silent);
             let links =
                 node.links.iter().map(|(&link, to)| (link.to_owned(), to.clone())).collect();
-            (name.clone(), Layer::new(node.kind.name, links, stats, workload))
+            (name.clone(), Layer::new(node.kind.name, links, stats, workload, time))
         });
         layers.collect()
     }
@@ -94,6 +106,7 @@ fn time(measured: &Measurements) -> Result<Time, Error> {
         clock: times.clock.to_owned(),
         elapsed_s,
         iops: (elapsed_s > 0.0).then(|| measured.totals.requests() as f64 / elapsed_s),
+        overloaded: times.load.is_some_and(|load| load > 1.0),
         latency_ms: times.latency,
         gc_s: gc.as_secs_f64(),
         flash_s: flash.as_secs_f64(),
@@ -115,7 +128,7 @@ fn wear_notes(layers: &IndexMap<String, Layer>, workload: &Workload, time: &Time
                  requests a second (`workload.rate`)."
             ),
         });
-        if nand.lifetime.is_some() && time.elapsed_s > workload.duration_s {
+        if nand.lifetime.is_some() && time.elapsed_s > 1.05 * workload.duration_s {
             notes.push(
                 "The stack is slower than that rate. At its own pace its flash would last longer."
                     .to_owned(),

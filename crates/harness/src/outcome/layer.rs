@@ -5,7 +5,7 @@ use page_device::{CacheStats, Cause, LayerStats, MediumKind, Nanos, Traffic};
 use serde::{Deserialize, Serialize};
 use serde_with::skip_serializing_none;
 
-use super::{Nand, Workload, ratio};
+use super::{Nand, Time, Workload, ratio};
 
 /// The counts of one layer.
 #[skip_serializing_none]
@@ -43,6 +43,7 @@ impl Layer {
         links: IndexMap<String, String>,
         stats: &LayerStats,
         workload: &Workload,
+        time: &Time,
     ) -> Self {
         Self {
             kind: kind.to_owned(),
@@ -57,7 +58,7 @@ impl Layer {
                 moved_pages: gc.moved_pages(),
                 blocks_by_moved_pages: gc.blocks_by_moved_pages.clone(),
             }),
-            medium: stats.medium.as_ref().map(Medium::new),
+            medium: stats.medium.as_ref().map(|medium| Medium::new(medium, time)),
             table_ram_bytes: stats.table_ram.0,
             counters: stats
                 .counters
@@ -114,7 +115,9 @@ impl Cache {
             hit_ratio: ratio(hits, accesses),
             read_hit_ratio: ratio(stats.read_hits, traffic.reads),
             evictions: stats.evictions,
-            evicted_unused_ratio: ratio(stats.evicted_unused, stats.evictions),
+            evicted_unused_ratio: stats
+                .evicted_unused
+                .and_then(|unused| ratio(unused, stats.evictions)),
             write_backs: stats.write_backs,
             flash_writes: stats.flash_writes,
             cache_write_amplification: (stats.flash_writes)
@@ -136,6 +139,7 @@ pub struct Collections {
 }
 
 /// The time that a leaf spent.
+#[skip_serializing_none]
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct Medium {
@@ -145,18 +149,23 @@ pub struct Medium {
     pub lanes: u32,
     /// The sum of its service times.
     pub busy_s: f64,
-    /// The same by cause, for the causes that occurred.
+    /// That, over the elapsed time of all its lanes.
+    pub utilisation: Option<f64>,
+    /// Its service times by cause, for the causes that occurred.
     pub busy_s_by_cause: IndexMap<String, f64>,
 }
 
 impl Medium {
-    fn new(medium: &page_device::Medium) -> Self {
+    fn new(medium: &page_device::Medium, time: &Time) -> Self {
         let causes = Cause::all().map(|cause| (cause, medium.busy(cause)));
         let causes: Vec<_> = causes.filter(|(_, busy)| *busy > Nanos::ZERO).collect();
+        let busy_s = causes.iter().map(|(_, busy)| *busy).sum::<Nanos>().as_secs_f64();
         Self {
             kind: if medium.kind() == MediumKind::Disk { "disk" } else { "flash" }.to_owned(),
             lanes: medium.lanes(),
-            busy_s: causes.iter().map(|(_, busy)| *busy).sum::<Nanos>().as_secs_f64(),
+            busy_s,
+            utilisation: (time.elapsed_s > 0.0)
+                .then(|| busy_s / f64::from(medium.lanes()) / time.elapsed_s),
             busy_s_by_cause: (causes.iter())
                 .map(|(cause, busy)| (cause.name().to_owned(), busy.as_secs_f64()))
                 .collect(),

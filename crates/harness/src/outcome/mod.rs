@@ -36,6 +36,8 @@ pub struct Outcome {
     pub seed: u64,
     /// Whether every read was checked against the last write.
     pub verified: bool,
+    /// Whether flash wore out, which ended the run after the requests counted here.
+    pub end_of_life: bool,
     /// The requests.
     pub workload: Workload,
     /// How long they took.
@@ -114,6 +116,8 @@ pub struct Time {
     pub elapsed_s: f64,
     /// Requests a second.
     pub iops: Option<f64>,
+    /// Under `arrival`, whether a die or spindle was asked for more time than there was.
+    pub overloaded: bool,
     /// Response times.
     pub latency_ms: Latency,
     /// The time that flash spent on garbage collection and merges.

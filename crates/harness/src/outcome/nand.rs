@@ -31,6 +31,8 @@ pub struct Nand {
     pub wear: Wear,
     /// The erases that a block is rated for.
     pub endurance: u32,
+    /// The blocks that have had that many, and have retired.
+    pub worn_out_blocks: u64,
     /// The terabytes (10¹² bytes) that the device received.
     pub terabytes_written: f64,
     /// The pages that it receives in a day, over its raw size.
@@ -92,6 +94,7 @@ impl Nand {
             erases: stats.erases,
             device_write_amplification: ratio(stats.programs, received),
             endurance: stats.endurance,
+            worn_out_blocks: stats.worn_out_blocks,
             terabytes_written,
             drive_writes_per_day: drive_writes * DAY_S / workload.duration_s,
             lifetime: (wear.max > 0).then(|| Lifetime {

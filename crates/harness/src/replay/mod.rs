@@ -2,6 +2,7 @@
 
 mod clock;
 mod latency;
+mod queues;
 mod stack;
 mod timeline;
 mod verify;
@@ -9,8 +10,8 @@ mod verify;
 use std::sync::Arc;
 
 use clock::Clock;
-pub(crate) use clock::Times;
-use page_device::{LayerStats, Meter, Nanos};
+pub(crate) use clock::{Pace, Times};
+use page_device::{LayerStats, Nanos};
 use stack::Host;
 pub(crate) use stack::{Plain, Stack};
 use timeline::Timeline;
@@ -27,6 +28,7 @@ pub(crate) const ASSUMED_RATE: f64 = 1000.0;
 
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Schedule {
+    pub(crate) pace: Pace,
     pub(crate) warmup: u64,
     pub(crate) rate: Option<f64>,
     pub(crate) finish: Finish,
@@ -34,6 +36,7 @@ pub(crate) struct Schedule {
 
 pub(crate) struct Measurements {
     pub(crate) schedule: Schedule,
+    pub(crate) end_of_life: bool,
     pub(crate) totals: Totals,
     pub(crate) times: Times,
     pub(crate) layers: Vec<LayerStats>,
@@ -57,13 +60,14 @@ impl Replay {
         schedule: Schedule,
     ) -> Self {
         let rate = schedule.rate.or((!info.timed).then_some(ASSUMED_RATE));
+        let clock = Clock::new(schedule.pace);
         let host = Host {
             paging: Paging::new(info.addressing, page_size),
             packing,
             interval: rate.map(|rate| Nanos::from_secs_f64(1.0 / rate)),
             issued: 0,
-            meter: Meter::default(),
-            clock: Clock::default(),
+            meter: clock.meter(),
+            clock,
         };
         let totals = Totals::new(info.addressing, page_size);
         Self { stack, host, schedule, totals, timeline: Timeline::default() }
@@ -74,11 +78,15 @@ impl Replay {
         stream: &mut dyn Stream,
         mut progress: Pass<'_>,
     ) -> Result<Measurements, Error> {
-        for_each_batch(stream, |batch, share| {
+        let Schedule { warmup, finish, .. } = self.schedule;
+        let served = for_each_batch(stream, |batch, share| {
             progress.reach(share);
             self.serve(batch)
-        })?;
-        let Schedule { warmup, finish, .. } = self.schedule;
+        });
+        let end_of_life = match served {
+            Err(error) if !error.is_end_of_life || self.host.issued <= warmup => return Err(error),
+            served => served.is_err(),
+        };
         if self.host.issued <= warmup {
             let requests = self.host.issued;
             let cause = format!("{warmup} requests leave none of the {requests} to measure");
@@ -86,14 +94,18 @@ impl Replay {
         }
         self.sample();
         self.host.between_requests(|meter| match finish {
+            _ if end_of_life => Ok(()),
             Finish::Stop => Ok(()),
             Finish::Flush => self.stack.layers().flush_all(meter),
             Finish::Drain => self.stack.layers().drain_all(meter),
         })?;
         let layers = self.stack.layers().all_stats();
-        self.stack.final_check()?;
+        if !end_of_life {
+            self.stack.final_check()?;
+        }
         Ok(Measurements {
             schedule: self.schedule,
+            end_of_life,
             totals: self.totals,
             times: self.host.clock.finish(),
             layers,
@@ -110,10 +122,12 @@ impl Replay {
             let length = (due - self.host.issued).min(requests.len() as u64);
             let (stretch, rest) = requests.split_at(length as usize);
             requests = rest;
-            self.stack.serve(stretch, &mut self.host)?;
+            let before = self.host.issued;
+            let served = self.stack.serve(stretch, &mut self.host);
             if !is_warming {
-                self.totals.add(stretch);
+                self.totals.add(&stretch[..(self.host.issued - before) as usize]);
             }
+            served?;
             if self.host.issued == warmup {
                 self.stack.layers().reset_all_stats();
                 self.host.clock.reset();

@@ -47,7 +47,10 @@ impl Host {
                     self.meter.overlapping(paging.pages(request), |meter, page| serve(page, meter))
                 }
             };
-            served.map_err(|error| failure(number, error))?;
+            if let Err(error) = served {
+                self.issued = number;
+                return Err(failure(number, error));
+            }
             self.clock.request(&self.meter, before);
         }
         self.issued += requests.len() as u64;

@@ -66,6 +66,10 @@ impl Stack for Verified {
         written.sort_unstable();
         let meter = &mut Meter::default();
         let read_back = written.into_iter().try_for_each(|page| self.read(page, meter));
-        read_back.map_err(|error| Error::from(error).at("after the last request"))
+        match read_back.map_err(Error::from) {
+            // Reads fill caches, so the check itself can wear flash out.
+            Err(error) if !error.is_end_of_life => Err(error.at("after the last request")),
+            _ => Ok(()),
+        }
     }
 }

@@ -62,6 +62,8 @@ fn in_plain_words(message: &str) -> String {
     let expected = match expected {
         "u32" => "a whole number from 0 to 4294967295",
         "u64" => "a whole number, not below 0",
+        "a nonzero u16" => "a whole number from 1 to 65535",
+        "a nonzero u32" => "a whole number from 1 to 4294967295",
         "f64" => "a number",
         "a map" => "a table",
         _ if expected.starts_with("struct ") => "a table",

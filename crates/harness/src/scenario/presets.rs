@@ -7,4 +7,4 @@ macro_rules! presets {
 }
 
 pub(super) const ALL: &[(&str, &str)] =
-    presets!["ram-disk", "bl", "lpd", "nfa", "second-access", "ssd"];
+    presets!["ram-disk", "bl", "lpd", "nfa", "second-access", "ssd", "c-lash"];

@@ -1,10 +1,13 @@
 //! The keys at the top of a scenario.
 
+use std::num::NonZeroU16;
+
 use page_device::Bytes;
 use serde::{Deserialize, Serialize};
 use toml::Table;
 
 use super::keys;
+use crate::replay::Pace;
 use crate::{Error, Size};
 
 const VERSION: u32 = 1;
@@ -16,6 +19,8 @@ pub(crate) struct Settings {
     pub(crate) page_size: Option<Bytes>,
     pub(crate) seed: u64,
     pub(crate) verify: bool,
+    clock: ClockKey,
+    clients: Option<NonZeroU16>,
     pub(crate) finish: Finish,
     pub(crate) budget: Budget,
     pub(crate) workload: Table,
@@ -29,6 +34,8 @@ impl Default for Settings {
             page_size: None,
             seed: 1,
             verify: false,
+            clock: ClockKey::Serial,
+            clients: None,
             finish: Finish::Stop,
             budget: Budget::default(),
             workload: Table::new(),
@@ -38,6 +45,16 @@ impl Default for Settings {
 }
 
 impl Settings {
+    pub(crate) fn pace(&self) -> Result<Pace, Error> {
+        match (self.clock, self.clients) {
+            (ClockKey::Clients, clients) => {
+                Ok(Pace::Clients(clients.map_or(1, NonZeroU16::get).into()))
+            }
+            (_, Some(_)) => Err(Error::bad_input("`clients` needs `clock = \"clients\"`")),
+            (ClockKey::Serial, None) => Ok(Pace::Serial),
+            (ClockKey::Arrival, None) => Ok(Pace::Arrival),
+        }
+    }
     pub(crate) fn read(table: &Table) -> Result<Self, Error> {
         // First, since a later version may have keys that this one lacks.
         match table.get("version").and_then(toml::Value::as_integer) {
@@ -47,6 +64,14 @@ impl Settings {
             _ => keys::read(table.clone(), "", &[]),
         }
     }
+}
+
+#[derive(Clone, Copy, Debug, Serialize, Deserialize)]
+#[serde(rename_all = "kebab-case")]
+enum ClockKey {
+    Serial,
+    Arrival,
+    Clients,
 }
 
 /// What happens after the last request.

@@ -34,6 +34,11 @@ impl Volumes {
         self.push(itoa::Buffer::new().format(number).as_bytes());
     }
 
+    /// A volume that has been seen.
+    pub(crate) fn find(&self, name: &str) -> Option<Volume> {
+        self.names.get_index_of(name.as_bytes()).map(|index| Volume(index as u16))
+    }
+
     /// The volume of that name.
     #[inline]
     pub(crate) fn finish(&mut self) -> Result<Volume, &'static str> {

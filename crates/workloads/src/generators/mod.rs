@@ -1,9 +1,11 @@
 //! Synthetic workloads. They are models, and the same seed gives the same requests.
 
 mod database;
+mod disksim;
 mod independent;
 
 pub use database::{Tpcc, Tpce, Tpch};
+pub use disksim::{DiskSim, Spread};
 pub use independent::{HotCold, Uniform, Zipf};
 use page_device::ConfigError;
 use rand::SeedableRng;

@@ -1,25 +1,30 @@
-//! Free blocks, the write pointer and the choice of garbage, for every log-structured layer.
+//! Free blocks, write pointers and the choice of garbage, for every log-structured layer.
 
-use std::collections::VecDeque;
+mod victims;
 
 use nand_model::{BlockId, Geometry, Nand, PhysicalPage};
 use page_device::{
     Cause, ConfigError, Description, DeviceError, GcStats, LayerStats, Meter, Payload, Traffic,
 };
+use victims::Victims;
 
-use crate::GcConfig;
-use crate::greedy::Greedy;
+use crate::free::FreeBlocks;
+use crate::{GcConfig, Levelling};
 
 /// What a valid flash page holds, in its user's terms: a logical page or a cache slot. It must be
 /// below `u32::MAX`.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Owner(pub u32);
 
-#[derive(Clone, Copy, Debug, Default)]
-struct Block {
-    valid: u32,
-    /// Fully written and not being collected, so a candidate for collection.
-    closed: bool,
+/// A write pointer. Each one in use keeps a block open, so needs a spare block.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Stream(u8);
+
+impl Stream {
+    /// For the host's pages, and for moved ones unless they have their own.
+    pub const HOST: Self = Self(0);
+    const MOVED: Self = Self(1);
+    pub(crate) const MAPPING: Self = Self(2);
 }
 
 /// NAND written as a log. It knows which pages are valid and for whom; its user keeps the map in
@@ -30,11 +35,13 @@ pub struct BlockPool<P> {
     config: GcConfig,
     /// Each page's owner plus one. Zero is invalid, so the table costs nothing until touched.
     owners: Vec<u32>,
-    blocks: Vec<Block>,
-    free: VecDeque<BlockId>,
-    /// The open block and its next offset.
-    write_pointer: Option<(BlockId, u32)>,
-    greedy: Greedy,
+    victims: Victims,
+    free: FreeBlocks,
+    /// Each stream's open block and its next offset.
+    write_pointers: [Option<(BlockId, u32)>; 3],
+    /// For static levelling: the most erases of any block, and the choices of garbage so far.
+    greatest_age: u32,
+    choices: u64,
     gc: GcStats,
 }
 
@@ -47,10 +54,11 @@ impl<P: Payload> BlockPool<P> {
             nand,
             config,
             owners: vec![0; geometry.pages() as usize],
-            blocks: vec![Block::default(); geometry.blocks() as usize],
-            free: (0..geometry.blocks()).map(BlockId).collect(),
-            write_pointer: None,
-            greedy: Greedy::new(geometry.pages_per_block()),
+            victims: Victims::new(geometry, &config),
+            free: FreeBlocks::new(geometry.blocks(), config.levelling),
+            write_pointers: [None; 3],
+            greatest_age: 0,
+            choices: 0,
             gc: GcStats::default(),
         };
         pool.reset_stats();
@@ -74,27 +82,28 @@ impl<P: Payload> BlockPool<P> {
         self.nand.read(page, meter)
     }
 
-    /// Programs the page at the write pointer. It never collects: see [`make_room`](Self::make_room).
+    /// Programs the page at a write pointer. It never collects: see [`make_room`](Self::make_room).
     #[inline]
     pub fn append(
         &mut self,
+        stream: Stream,
         owner: Owner,
         data: P,
         meter: &mut Meter,
     ) -> Result<PhysicalPage, DeviceError> {
-        let (block, offset) = match self.write_pointer {
+        let pointer = &mut self.write_pointers[usize::from(stream.0)];
+        let (block, offset) = match *pointer {
             Some(pointer) => pointer,
-            None => (self.take_free_block()?, 0),
+            None => (self.free.take()?, 0),
         };
-        let page = self.geometry().page(block, offset);
+        let page = self.nand.geometry().page(block, offset);
         self.nand.program(page, data, meter)?;
         self.owners[page.index()] = owner.0 + 1;
-        self.blocks[block.index()].valid += 1;
-        if offset + 1 < self.geometry().pages_per_block() {
-            self.write_pointer = Some((block, offset + 1));
-        } else {
-            self.write_pointer = None;
-            self.close(block);
+        self.victims.blocks[block.index()].valid += 1;
+        *pointer =
+            (offset + 1 < self.nand.geometry().pages_per_block()).then_some((block, offset + 1));
+        if pointer.is_none() {
+            self.victims.close(block);
         }
         Ok(page)
     }
@@ -102,15 +111,8 @@ impl<P: Payload> BlockPool<P> {
     /// Marks a page as garbage, if it is valid.
     #[inline]
     pub fn invalidate(&mut self, page: PhysicalPage) {
-        if std::mem::take(&mut self.owners[page.index()]) == 0 {
-            return;
-        }
-        let (id, _) = self.geometry().locate(page);
-        let block = &mut self.blocks[id.index()];
-        block.valid -= 1;
-        if block.closed {
-            self.greedy.remove(id);
-            self.greedy.insert(id, block.valid);
+        if std::mem::take(&mut self.owners[page.index()]) != 0 {
+            self.victims.lose_page(self.geometry().locate(page).0);
         }
     }
 
@@ -120,22 +122,22 @@ impl<P: Payload> BlockPool<P> {
     #[inline]
     pub fn make_room(
         &mut self,
+        stream: Stream,
         meter: &mut Meter,
         mut collect_one: impl FnMut(&mut Self, &mut Meter) -> Result<bool, DeviceError>,
     ) -> Result<(), DeviceError> {
-        // A collection frees at least a page, and no page is freed twice.
-        let mut budget = 2 * u64::from(self.geometry().pages());
-        while self.write_pointer.is_none() {
-            self.write_pointer = Some((self.take_free_block()?, 0));
-            if self.free.len() > self.config.low_watermark as usize {
+        // Every page or block is collected only a few times before all garbage is gone.
+        let mut budget = 8 * u64::from(self.geometry().pages());
+        while self.write_pointers[usize::from(stream.0)].is_none() {
+            self.write_pointers[usize::from(stream.0)] = Some((self.free.take()?, 0));
+            if self.free.len() > self.config.low_watermark {
                 break;
             }
-            while self.free.len() < self.config.high_watermark as usize
+            while self.free.len() < self.config.high_watermark
                 && meter.because(Cause::Gc, |meter| collect_one(self, meter))?
             {
-                budget = budget.checked_sub(1).ok_or_else(|| {
-                    DeviceError::violation("garbage collection makes no progress")
-                })?;
+                budget = (budget.checked_sub(1))
+                    .ok_or_else(|| self.free.stuck("garbage collection makes no progress"))?;
             }
         }
         Ok(())
@@ -143,12 +145,23 @@ impl<P: Payload> BlockPool<P> {
 
     /// The block to collect next, or `None` if no closed block holds an invalid page.
     pub fn garbage_block(&mut self) -> Option<BlockId> {
-        self.greedy.best()
+        let garbage = self.victims.choose()?;
+        self.choices += 1;
+        // Every other choice looks at one block in turn, and frees it if its data has spared it.
+        let block = BlockId((self.choices / 2 % u64::from(self.geometry().blocks())) as u32);
+        let lags =
+            |spread| self.greatest_age - self.nand.age(block) > spread && self.is_closed(block);
+        match self.config.levelling {
+            Levelling::Static(spread) if self.choices.is_multiple_of(2) && lags(spread) => {
+                Some(block)
+            }
+            _ => Some(garbage),
+        }
     }
 
     /// Whether a block is fully written, and so can be collected.
     pub fn is_closed(&self, block: BlockId) -> bool {
-        self.blocks[block.index()].closed
+        self.victims.blocks[block.index()].closed
     }
 
     /// Erases a closed block, after giving each valid page to `rescue`, which moves it or lets it
@@ -159,32 +172,27 @@ impl<P: Payload> BlockPool<P> {
         meter: &mut Meter,
         mut rescue: impl FnMut(&mut Self, &mut Meter, PhysicalPage, Owner) -> Result<bool, DeviceError>,
     ) -> Result<(), DeviceError> {
-        if !std::mem::take(&mut self.blocks[block.index()].closed) {
+        if !self.victims.withdraw(block) {
             return Err(DeviceError::violation("only a closed block can be collected"));
         }
-        self.greedy.remove(block);
         let mut moved = 0;
         for offset in 0..self.geometry().pages_per_block() {
             let page = self.geometry().page(block, offset);
             let Some(owner) = self.owners[page.index()].checked_sub(1) else { continue };
-            match rescue(self, meter, page, Owner(owner)) {
-                Ok(was_moved) => moved += usize::from(was_moved),
-                Err(error) => {
-                    // The pages not yet rescued stay readable.
-                    self.close(block);
-                    return Err(error);
-                }
-            }
+            // After an error, the pages not yet rescued stay readable.
+            let was_moved = rescue(self, meter, page, Owner(owner))
+                .inspect_err(|_| self.victims.close(block))?;
+            moved += usize::from(was_moved);
             self.owners[page.index()] = 0;
-            self.blocks[block.index()].valid -= 1;
+            self.victims.lose_page(block);
         }
-        self.nand.erase(block, meter)?;
-        self.free.push_back(block);
+        self.free.recycle(&mut self.nand, block, meter)?;
+        self.greatest_age = self.greatest_age.max(self.nand.age(block));
         self.gc.blocks_by_moved_pages[moved] += 1;
         Ok(())
     }
 
-    /// Copies a page of a block that is being collected to the write pointer.
+    /// Copies a page of a block that is being collected to the write pointer for moved pages.
     #[inline]
     pub fn relocate(
         &mut self,
@@ -193,7 +201,12 @@ impl<P: Payload> BlockPool<P> {
         meter: &mut Meter,
     ) -> Result<PhysicalPage, DeviceError> {
         let data = self.nand.read(page, meter)?;
-        self.append(owner, data, meter)
+        self.append(
+            if self.config.separate_moves { Stream::MOVED } else { Stream::HOST },
+            owner,
+            data,
+            meter,
+        )
     }
 
     /// The statistics of a layer that owns this pool and received `traffic`.
@@ -207,15 +220,5 @@ impl<P: Payload> BlockPool<P> {
     pub fn reset_stats(&mut self) {
         self.nand.reset_stats();
         self.gc.blocks_by_moved_pages = vec![0; self.geometry().pages_per_block() as usize + 1];
-    }
-
-    fn close(&mut self, id: BlockId) {
-        let block = &mut self.blocks[id.index()];
-        block.closed = true;
-        self.greedy.insert(id, block.valid);
-    }
-
-    fn take_free_block(&mut self) -> Result<BlockId, DeviceError> {
-        self.free.pop_front().ok_or_else(|| DeviceError::violation("the flash has no free block"))
     }
 }

@@ -1,0 +1,257 @@
+//! C-lash: a dual write cache over directly mapped NAND.
+
+mod direct;
+mod spaces;
+
+use std::collections::{BTreeMap, BTreeSet};
+
+use cachepolicy::{AccessKind, Replacement};
+pub use direct::DirectNand;
+use page_device::{
+    Bytes, CacheStats, Cause, ConfigError, Description, Device, DeviceError, LayerStats, Meter,
+    Nanos, PageId, Payload, Traffic,
+};
+use serde::{Deserialize, Serialize};
+use spaces::{BlockSpace, PageSpace};
+
+/// Some pages of one erase block, by their offset.
+pub type BlockPages<P> = BTreeMap<u32, P>;
+
+/// A device that is written an erase block at a time.
+pub trait BlockStore<P>: Device<P> {
+    /// Whether a page has been written and not trimmed.
+    fn holds(&self, page: PageId) -> bool;
+
+    /// Writes these pages of a block, and keeps its others.
+    fn write_block(
+        &mut self,
+        block: u64,
+        pages: &BlockPages<P>,
+        meter: &mut Meter,
+    ) -> Result<(), DeviceError>;
+
+    /// What that takes with so many pages given, and so many kept.
+    fn rewrite_time(&self, new_pages: u32, merged_pages: u32) -> Nanos;
+}
+
+/// When a block's other valid pages are read from flash.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "kebab-case")]
+#[non_exhaustive]
+pub enum Merge {
+    /// Just before it is flushed.
+    #[default]
+    Late,
+    /// When it enters the b-space.
+    Early,
+}
+
+/// The settings of a [`DualCache`]. The defaults are the paper's.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct DualConfig {
+    /// The pages of the p-space.
+    pub page_space: u64,
+    /// The blocks of the b-space.
+    pub block_space: u32,
+    /// When blocks are merged.
+    pub merge: Merge,
+    /// Sends every uncached page to the p-space, even if its block is in the b-space, as the
+    /// paper's Section 3.1 has it. Its Section 3.2 assumes otherwise.
+    pub literal: bool,
+}
+
+impl Default for DualConfig {
+    fn default() -> Self {
+        Self { page_space: 128, block_space: 2, merge: Merge::Late, literal: false }
+    }
+}
+
+/// A write cache with a space for single pages and one for blocks, from which only whole blocks
+/// reach the flash. Boukhobza and Olivier, "An Efficient Hierarchical Dual Cache System for NAND
+/// Flash Memories". Its statistics include those of its store.
+#[derive(Debug)]
+pub struct DualCache<P, S, R> {
+    store: S,
+    p_space: PageSpace<P>,
+    b_space: BlockSpace<P, R>,
+    config: DualConfig,
+    block_size: u32,
+    traffic: Traffic,
+    cache: CacheStats,
+    switches: u64,
+}
+
+/// The C-lash controller.
+pub type CLash<P, R> = DualCache<P, DirectNand<P>, R>;
+
+impl<P: Payload, S: BlockStore<P>, R: Replacement> DualCache<P, S, R> {
+    /// An empty cache, whose b-space is ordered by `policy`.
+    pub fn new(store: S, policy: R, config: DualConfig) -> Result<Self, ConfigError> {
+        let block_size = crate::config::erase_block(store.describe())?;
+        if !(1..=1 << 30).contains(&config.page_space)
+            || !(1..=1 << 16).contains(&config.block_space)
+        {
+            return Err(ConfigError::new(
+                "the p-space holds from 1 to 1073741824 pages, and the b-space from 1 to 65536 blocks",
+            ));
+        }
+        let (p_space, b_space) = (PageSpace::new(), BlockSpace::new(policy, config.block_space));
+        let (traffic, cache) = Default::default();
+        Ok(Self { store, p_space, b_space, config, block_size, traffic, cache, switches: 0 })
+    }
+
+    /// Gives back the store. Pages not yet flushed are lost.
+    pub fn into_parts(self) -> S {
+        self.store
+    }
+
+    fn split(&self, page: PageId) -> Result<(u64, u32), DeviceError> {
+        DeviceError::check_range(page, self.store.describe().capacity)?;
+        Ok((page.0 / u64::from(self.block_size), (page.0 % u64::from(self.block_size)) as u32))
+    }
+
+    fn in_p_space(&self, block: u64, offset: u32) -> Option<&P> {
+        self.p_space.groups.get(&block)?.get(&offset)
+    }
+
+    fn in_b_space(&self, block: u64, offset: u32) -> Option<&P> {
+        self.b_space.frames.get(&block)?.0.get(&offset)
+    }
+
+    /// The offsets and pages of a block that only the store holds.
+    fn uncached(&self, block: u64) -> impl Iterator<Item = (u32, PageId)> + '_ {
+        let pages = (0..self.block_size)
+            .map(move |at| (at, PageId(block * u64::from(self.block_size) + u64::from(at))));
+        pages.filter(move |&(at, page)| {
+            self.store.holds(page)
+                && self.in_p_space(block, at).or(self.in_b_space(block, at)).is_none()
+        })
+    }
+
+    fn cached_blocks(&self) -> BTreeSet<u64> {
+        self.p_space.groups.keys().chain(self.b_space.frames.keys()).copied().collect()
+    }
+
+    /// Moves the largest group of the p-space to the b-space.
+    fn make_room(&mut self, meter: &mut Meter) -> Result<(), DeviceError> {
+        let Some((block, size)) = self.p_space.largest() else { return Ok(()) };
+        let frames = &self.b_space.frames;
+        if frames.len() == self.config.block_space as usize && !frames.contains_key(&block) {
+            if let Some((smaller, _)) = self.b_space.smallest().filter(|&(_, pages)| pages < size) {
+                self.p_space.change(smaller, |group| group.append(&mut self.b_space.take(smaller)));
+                self.switches += 1;
+            } else {
+                let (victim, pages) = self.b_space.evict(block)?;
+                self.cache.evictions += pages.len() as u64;
+                self.write_down(victim, pages, meter)?;
+            }
+        }
+        self.b_space.touch(block, AccessKind::Write).append(&mut self.p_space.take(block));
+        if self.config.merge == Merge::Early {
+            for (offset, page) in self.uncached(block).collect::<Vec<_>>() {
+                let data = meter.because(Cause::Merge, |meter| self.store.read(page, meter))?;
+                self.b_space.frames.entry(block).or_default().0.insert(offset, data);
+            }
+        }
+        Ok(())
+    }
+
+    /// If that fails, the pages stay in the cache.
+    fn write_down(
+        &mut self,
+        block: u64,
+        mut pages: BlockPages<P>,
+        meter: &mut Meter,
+    ) -> Result<(), DeviceError> {
+        self.cache.write_backs += pages.len() as u64;
+        let written = self.store.write_block(block, &pages, meter);
+        written.inspect_err(|_| self.p_space.change(block, |group| group.append(&mut pages)))
+    }
+}
+
+impl<P: Payload, S: BlockStore<P>, R: Replacement> Device<P> for DualCache<P, S, R> {
+    fn read(&mut self, page: PageId, meter: &mut Meter) -> Result<P, DeviceError> {
+        let (block, offset) = self.split(page)?;
+        self.traffic.reads += 1;
+        let in_b_space = self.in_b_space(block, offset).cloned();
+        if in_b_space.is_some() {
+            self.b_space.touch(block, AccessKind::Read);
+        }
+        let cached = in_b_space.or_else(|| self.in_p_space(block, offset).cloned());
+        self.cache.read_hits += u64::from(cached.is_some());
+        cached.map_or_else(|| self.store.read(page, meter), Ok)
+    }
+
+    fn write(&mut self, page: PageId, data: P, meter: &mut Meter) -> Result<(), DeviceError> {
+        let (block, offset) = self.split(page)?;
+        self.traffic.writes += 1;
+        let is_hit = self.in_p_space(block, offset).or(self.in_b_space(block, offset)).is_some();
+        self.cache.write_hits += u64::from(is_hit);
+        let joins_block = |cache: &Self| match cache.config.literal {
+            true => cache.in_b_space(block, offset).is_some(),
+            false => cache.b_space.frames.contains_key(&block),
+        };
+        if !is_hit && !joins_block(self) && self.p_space.pages >= self.config.page_space {
+            self.make_room(meter)?;
+        }
+        if joins_block(self) {
+            self.b_space.touch(block, AccessKind::Write).insert(offset, data);
+        } else {
+            self.p_space.change(block, |group| drop(group.insert(offset, data)));
+        }
+        // The old copy is invalid, and no merge reads it.
+        self.store.trim(page, meter)
+    }
+
+    fn describe(&self) -> Description {
+        self.store.describe()
+    }
+
+    fn trim(&mut self, page: PageId, meter: &mut Meter) -> Result<(), DeviceError> {
+        let (block, offset) = self.split(page)?;
+        self.traffic.trims += 1;
+        self.p_space.change(block, |group| drop(group.remove(&offset)));
+        self.b_space.frames.entry(block).and_modify(|(pages, _)| drop(pages.remove(&offset)));
+        self.store.trim(page, meter)
+    }
+
+    fn flush(&mut self, meter: &mut Meter) -> Result<(), DeviceError> {
+        for block in self.cached_blocks() {
+            let mut pages = self.b_space.take(block);
+            pages.append(&mut self.p_space.take(block));
+            self.write_down(block, pages, meter)?;
+        }
+        self.store.flush(meter)
+    }
+
+    fn stats(&self) -> LayerStats {
+        let (mut stats, mut cache, config) = (self.store.stats(), self.cache, self.config);
+        cache.capacity =
+            config.page_space + u64::from(config.block_space) * u64::from(self.block_size);
+        cache.resident = self.p_space.pages
+            + self.b_space.frames.values().map(|(pages, _)| pages.len() as u64).sum::<u64>();
+        cache.dirty = cache.resident;
+        (stats.traffic, stats.cache) = (self.traffic, Some(cache));
+        let entries = config.page_space + u64::from(config.block_space);
+        stats.table_ram = Bytes(stats.table_ram.0 + 4 * entries + cache.capacity.div_ceil(8));
+        let flush_time = |block| {
+            let cached = (0..self.block_size)
+                .filter(|&at| self.in_p_space(block, at).or(self.in_b_space(block, at)).is_some());
+            self.store.rewrite_time(cached.count() as u32, self.uncached(block).count() as u32)
+        };
+        let now: Nanos = self.cached_blocks().into_iter().map(flush_time).sum();
+        let worst = self.store.rewrite_time(1, self.block_size - 1) * entries;
+        stats.counters.extend([
+            ("switches", self.switches),
+            ("power_loss_flush_us", now.0 / 1000),
+            ("worst_power_loss_flush_us", worst.0 / 1000),
+        ]);
+        stats
+    }
+
+    fn reset_stats(&mut self) {
+        self.store.reset_stats();
+        (self.traffic, self.cache, self.switches) = Default::default();
+    }
+}

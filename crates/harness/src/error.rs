@@ -5,6 +5,8 @@ use std::fmt::Display;
 use page_device::{ConfigError, DeviceError, Fault};
 use workloads::TraceError;
 
+use crate::replay::Ending;
+
 /// Bad input, or a run that failed, with its cause in one line.
 #[derive(Clone, Debug, thiserror::Error)]
 #[error("{cause}")]
@@ -13,18 +15,14 @@ pub struct Error {
     is_bad_input: bool,
     /// Whether the cause names its place already.
     is_placed: bool,
-    pub(crate) is_end_of_life: bool,
+    /// Set if this is no fault, but ends the replay.
+    pub(crate) ending: Option<Ending>,
 }
 
 impl Error {
     /// A scenario or trace that cannot be run.
     pub fn bad_input(cause: impl Display) -> Self {
-        Self {
-            cause: cause.to_string(),
-            is_bad_input: true,
-            is_placed: false,
-            is_end_of_life: false,
-        }
+        Self { cause: cause.to_string(), is_bad_input: true, is_placed: false, ending: None }
     }
 
     /// A run that went wrong on good input.
@@ -67,9 +65,9 @@ impl From<DeviceError> for Error {
             Fault::OutOfRange { .. } => Self::bad_input(format!(
                 "{error}; leave its size out to fit it to the workload, or set `workload.pack = true`"
             )),
-            fault => {
-                Self { is_end_of_life: matches!(fault, Fault::EndOfLife), ..Self::failed(&error) }
-            }
+            Fault::EndOfLife => Self { ending: Some(Ending::EndOfLife), ..Self::failed(error) },
+            Fault::PowerLoss => Self { ending: Some(Ending::PowerLoss), ..Self::failed(error) },
+            _ => Self::failed(error),
         }
     }
 }

@@ -184,6 +184,12 @@ fn cache() -> Part {
         (policy(), 0..4u32, modes(), flash()).prop_map(|(policy, drop, modes, flash)| {
             format!("kind = 'slot-cache'\n{policy}\ndrop = {}\n{modes}\n{flash}", drop * drop)
         }),
+        (1..6u32, 0..6u32, 0..5u32, any::<bool>(), 0..6usize, ftl()).prop_map(|(group, more, segment, chance, mode, ftl)| {
+            let mode = ["", "recovery = 'scan'", "recovery = 'every-change'", "write = 'through'", "keep = 'clean'", "keep = 'dirty'"][mode];
+            // The cache sizes its flash.
+            let ftl = ftl.replace("{ blocks = ", "{ dies = ");
+            format!("kind = 'face'\nsize = {}\ngroup = {group}\nsegment = {segment}\nsecond_chance = {chance}\n{mode}\nflash = '$-f'\n[layers.$-f]\n{ftl}", group + more)
+        }),
         watermarks().prop_flat_map(|(gc, high)| {
             nand(high + 1).prop_map(move |nand| format!("kind = 'nfa'\n{nand}\n{gc}"))
         }),

@@ -29,6 +29,9 @@ pub enum Fault {
     /// Too many of the flash's blocks are worn out for it to take another write.
     #[error("the flash is worn out")]
     EndOfLife,
+    /// A [`Power`](crate::Power) supply has failed.
+    #[error("the power has failed")]
+    PowerLoss,
     /// A layer or policy broke the rules of what it uses, such as those of NAND.
     #[error("{0}")]
     Violation(String),

@@ -17,6 +17,7 @@ mod drive;
 mod error;
 mod meter;
 mod payload;
+mod power;
 mod stats;
 mod units;
 
@@ -25,5 +26,6 @@ pub use drive::{Drive, DriveConfig};
 pub use error::{ConfigError, DeviceError, Fault};
 pub use meter::{Cause, Medium, MediumId, MediumKind, Meter, Operation};
 pub use payload::{Payload, Stamp};
+pub use power::{Fragile, Power};
 pub use stats::{CacheStats, GcStats, LayerStats, NandStats, Traffic};
 pub use units::{Bytes, Nanos, PageId, UnitError};

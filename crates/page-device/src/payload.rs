@@ -17,6 +17,27 @@ pub trait Payload: Clone + 'static {
 
     /// The bytes given to [`from_record`](Self::from_record), if this page kept them.
     fn as_record(&self) -> Option<&[u8]>;
+
+    /// Sets a layer's header beside the content, to be written with it. As with records, a payload
+    /// that keeps no content does not call `encode`.
+    fn seal(self, _encode: impl FnOnce(&Self) -> Vec<u8>) -> Self {
+        self
+    }
+
+    /// The content and the header that [`seal`](Self::seal) joined, if it did.
+    fn unseal(self) -> (Self, Option<Vec<u8>>) {
+        (self, None)
+    }
+
+    /// A checksum of the content.
+    fn checksum(&self) -> u32 {
+        0
+    }
+
+    /// What a write leaves if it stops halfway: its header, if any, and damaged content.
+    fn torn(self) -> Self {
+        self
+    }
 }
 
 impl Payload for () {
@@ -41,6 +62,8 @@ enum Content {
     Blank,
     Data { page: PageId, version: u64 },
     Record(Arc<[u8]>),
+    Sealed(Arc<(Stamp, Vec<u8>)>),
+    Torn,
 }
 
 impl Stamp {
@@ -76,6 +99,38 @@ impl Payload for Stamp {
             _ => None,
         }
     }
+
+    fn seal(self, encode: impl FnOnce(&Self) -> Vec<u8>) -> Self {
+        let header = encode(&self);
+        Self(Content::Sealed(Arc::new((self, header))))
+    }
+
+    fn unseal(self) -> (Self, Option<Vec<u8>>) {
+        match &self.0 {
+            Content::Sealed(sealed) => (sealed.0.clone(), Some(sealed.1.clone())),
+            _ => (self, None),
+        }
+    }
+
+    fn checksum(&self) -> u32 {
+        match &self.0 {
+            Content::Blank => 0,
+            Content::Torn => 1,
+            Content::Data { page, version } => {
+                crc32fast::hash([page.0, *version].map(u64::to_le_bytes).as_flattened())
+            }
+            Content::Record(bytes) => crc32fast::hash(bytes),
+            Content::Sealed(sealed) => sealed.0.checksum() ^ crc32fast::hash(&sealed.1),
+        }
+    }
+
+    fn torn(self) -> Self {
+        match &self.0 {
+            Content::Sealed(sealed) => Self(Content::Torn).seal(|_| sealed.1.clone()),
+            Content::Record(bytes) => Self::from_record(|| bytes[..bytes.len() / 2].to_vec()),
+            _ => Self(Content::Torn),
+        }
+    }
 }
 
 impl fmt::Display for Stamp {
@@ -83,6 +138,8 @@ impl fmt::Display for Stamp {
         match self.0 {
             Content::Blank => f.write_str("a blank page"),
             Content::Data { page, version } => write!(f, "version {version} of page {page}"),
+            Content::Torn => f.write_str("a torn page"),
+            Content::Sealed(_) => f.write_str("a page with a layer's header"),
             Content::Record(_) => f.write_str("a layer's own record"),
         }
     }

@@ -37,6 +37,14 @@ fn dirty_pages(outcome: &Outcome) -> Option<String> {
     caches.map(|cache| cache.dirty).reduce(|sum, dirty| sum + dirty).map(count)
 }
 
+const RESTART: &[Metric] = &[
+    ("Restart time", |o| Some(seconds(o.restart?.restart_s))),
+    ("  recovering metadata", |o| Some(seconds(o.restart?.recovery_s))),
+    ("  redoing updates", |o| Some(seconds(o.restart?.redo_s))),
+    ("Read hits after restart", |o| o.restart?.warm_hit_ratio.map(percent)),
+    ("  if restarted cold", |o| o.restart?.cold_hit_ratio.map(percent)),
+];
+
 const GROUPS: &[&[Metric]] = &[
     &[
         ("RAM cache", |o| Some(size(o, o.ram_cache()?.capacity))),
@@ -90,7 +98,10 @@ pub(crate) fn rows(outcomes: &[Outcome]) -> Vec<Vec<Row>> {
             [(*label).to_owned()].into_iter().chain(cells).collect()
         })
     };
-    let groups = GROUPS.iter().map(|group| group.iter().filter_map(row).collect::<Vec<_>>());
+    let groups = GROUPS
+        .iter()
+        .chain([&RESTART])
+        .map(|group| group.iter().filter_map(row).collect::<Vec<_>>());
     groups.filter(|group| !group.is_empty()).collect()
 }
 

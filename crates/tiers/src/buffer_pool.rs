@@ -110,11 +110,12 @@ impl<P: Payload, D: Device<P>, R: Replacement> Device<P> for BufferPool<P, D, R>
     }
 
     fn flush(&mut self, meter: &mut Meter) -> Result<(), DeviceError> {
-        for dirty in self.directory.residents().dirty_pages() {
+        meter.overlapping(self.directory.residents().dirty_pages(), |meter, dirty| {
             let data = self.frames[dirty.slot].clone();
             meter.because(Cause::WriteBack, |meter| self.below.write(dirty.page, data, meter))?;
             self.directory.written_back(dirty.slot);
-        }
+            Ok::<_, DeviceError>(())
+        })?;
         self.below.flush(meter)
     }
 

@@ -22,9 +22,11 @@
 //! ```
 
 mod buffer_pool;
+mod face;
 mod nfa;
 mod slot_cache;
 
 pub use buffer_pool::BufferPool;
+pub use face::{Face, FaceConfig, Recovery};
 pub use nfa::Nfa;
 pub use slot_cache::{Fill, Keep, SlotCache, SlotConfig, WriteMode};

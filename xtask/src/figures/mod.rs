@@ -3,6 +3,7 @@
 mod admission;
 mod c_lash;
 mod claim;
+mod face;
 mod mid_tier;
 mod page;
 
@@ -18,6 +19,7 @@ const PAPERS: &[(&str, Paper)] = &[
     ("mid-tier", mid_tier::reproduce),
     ("admission", admission::reproduce),
     ("c-lash", c_lash::reproduce),
+    ("face", face::reproduce),
 ];
 
 #[derive(Debug, clap::Args)]

@@ -1,10 +1,12 @@
 //! What a layer can ask for while it is being built.
 
+use std::cell::RefMut;
+use std::ops::DerefMut;
 use std::rc::Rc;
 use std::sync::Arc;
 
 use cachepolicy::{Gate, Recording, Replacement};
-use page_device::{Bytes, Device, Payload};
+use page_device::{Bytes, Device, Meter, Payload};
 use workloads::PageSize;
 
 use super::kind::Build;
@@ -33,7 +35,16 @@ pub struct Context<'a, P> {
     needs_recording: bool,
 }
 
-impl<P: Payload> Context<'_, P> {
+impl<'a, P: Payload> Context<'a, P> {
+    pub(super) fn as_leaf(&self) -> Option<(&'a Site<'a>, usize)> {
+        self.plan.nodes[self.index].links.is_empty().then_some((self.site, self.index))
+    }
+
+    /// After a crash, the meter on which a layer recovers from the devices under it. Drop it
+    /// before building another layer.
+    pub fn restart(&self) -> Option<impl DerefMut<Target = Meter> + use<'a, P>> {
+        RefMut::filter_map(self.site.restart.borrow_mut(), Option::as_mut).ok()
+    }
     pub(super) fn build(
         plan: &mut Plan,
         site: &Site<'_>,

@@ -93,7 +93,10 @@ impl Buildable for () {
 }
 
 impl Buildable for Stamp {
-    const BUILD: Build<Self> = |kind, context| kind.build_stamped(context);
+    const BUILD: Build<Self> = |kind, context| match context.as_leaf() {
+        Some((site, index)) => site.leaf(index, || kind.build_stamped(context)),
+        None => kind.build_stamped(context),
+    };
 }
 
 type ReadKind = fn(Table, &str) -> Result<Box<dyn AnyKind>, Error>;

@@ -1,17 +1,20 @@
 //! What all the layers of one stack are built for.
 
 use std::cell::{Cell, RefCell};
+use std::collections::BTreeMap;
+use std::collections::btree_map::Entry;
 use std::rc::Rc;
 use std::sync::Arc;
 
 use cachepolicy::Recording;
 use hashbrown::HashMap;
-use page_device::Bytes;
+use page_device::{Bytes, Fragile, Meter, Nanos, Power, Stamp};
 use workloads::{Packing, PageSize};
 
 use crate::lab::Bench;
 use crate::scenario::settings::Settings;
 use crate::source::Source;
+use crate::{Error, Layer};
 
 pub(crate) struct Site<'a> {
     pub(super) bench: &'a Bench<'a>,
@@ -25,6 +28,10 @@ pub(crate) struct Site<'a> {
     /// those that are known.
     pub(super) recording: RefCell<Vec<(usize, Rc<RefCell<Recording>>)>>,
     pub(super) recorded: RefCell<HashMap<usize, Arc<Recording>>>,
+    /// In a crash run: the leaves' supply, the leaves, and the meter of a restart in progress.
+    power: RefCell<Option<Power>>,
+    leaves: RefCell<BTreeMap<usize, Fragile<Stamp>>>,
+    pub(super) restart: RefCell<Option<Meter>>,
 }
 
 impl<'a> Site<'a> {
@@ -35,8 +42,54 @@ impl<'a> Site<'a> {
         page_size: PageSize,
         packing: Option<&'a Packing>,
     ) -> Self {
-        let (reserved, notes, recording, recorded) = Default::default();
-        Self { bench, source, settings, page_size, packing, reserved, notes, recording, recorded }
+        let (reserved, notes, recording, recorded, power, leaves, restart) = Default::default();
+        Self {
+            bench,
+            source,
+            settings,
+            page_size,
+            packing,
+            reserved,
+            notes,
+            recording,
+            recorded,
+            power,
+            leaves,
+            restart,
+        }
+    }
+
+    /// From now on, leaves are put on a supply that can fail, and outlive their stack.
+    pub(crate) fn supply_power(&self) -> Power {
+        self.power.borrow_mut().get_or_insert_default().clone()
+    }
+
+    /// Builds a leaf, unless it is left from before a crash.
+    pub(super) fn leaf(
+        &self,
+        index: usize,
+        build: impl FnOnce() -> Result<Layer<Stamp>, Error>,
+    ) -> Result<Layer<Stamp>, Error> {
+        let Some(power) = &*self.power.borrow() else { return build() };
+        Ok(Box::new(match self.leaves.borrow_mut().entry(index) {
+            Entry::Occupied(leaf) => leaf.get().clone(),
+            Entry::Vacant(place) => place.insert(Fragile::new(build()?, power)).clone(),
+        }))
+    }
+
+    /// The next stack is built on what the crash has left, and recovers.
+    pub(crate) fn cut_power(&self) -> Result<(), Error> {
+        for (&index, leaf) in &*self.leaves.borrow() {
+            leaf.settle(self.settings.seed.wrapping_add(index as u64), true)?;
+        }
+        self.supply_power().fail_at(None);
+        self.restart.replace(Some(Meter::default()));
+        Ok(())
+    }
+
+    /// Gives the time that recovery took.
+    pub(crate) fn finish_restart(&self) -> Nanos {
+        self.restart.take().unwrap_or_default().elapsed()
     }
 
     pub(super) fn begin_stack(&self) {

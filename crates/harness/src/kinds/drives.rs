@@ -2,16 +2,49 @@
 
 use std::num::NonZeroU32;
 
-use page_device::{Drive, DriveConfig, Nanos, Payload};
+use page_device::{Bytes, Costs, Drive, DriveConfig, MediumKind, Nanos, Payload};
 use serde::{Deserialize, Serialize};
 
 use crate::{Context, Error, Layer, LayerKind, Size};
 
 const MOST_LANES: u32 = 4096;
 
+/// The devices that Lee measured for "Flash-based Database Cache".
+#[derive(Clone, Copy, Serialize, Deserialize)]
+#[serde(rename_all = "kebab-case")]
+enum Preset {
+    SsdA,
+    SsdB,
+    OneDisk,
+    EightDisks,
+}
+
+impl Preset {
+    fn config(self, page_size: Bytes) -> DriveConfig {
+        // Random 4 KiB reads and writes a second, and sequential MB/s.
+        let (kind, lanes, iops, bandwidth) = match self {
+            Self::SsdA => (MediumKind::Flash, 1, [28_495, 6_314], [251, 243]),
+            Self::SsdB => (MediumKind::Flash, 1, [35_601, 2_547], [259, 80]),
+            Self::OneDisk => (MediumKind::Disk, 1, [409, 343], [156, 154]),
+            Self::EightDisks => (MediumKind::Disk, 8, [2_598, 2_502], [848, 843]),
+        };
+        let transfer =
+            |way: usize, bytes: u64| Nanos(u64::from(lanes) * bytes * 1_000 / bandwidth[way]);
+        let random = |way: usize| {
+            Nanos(u64::from(lanes) * 1_000_000_000 / iops[way])
+                + transfer(way, page_size.0.saturating_sub(4096))
+        };
+        let mut config = DriveConfig::new(kind, Costs { read: random(0), write: random(1) });
+        (config.sequential, config.lanes) =
+            (Costs { read: transfer(0, page_size.0), write: transfer(1, page_size.0) }, lanes);
+        config
+    }
+}
+
 #[derive(Default, Serialize, Deserialize)]
 #[serde(default, deny_unknown_fields)]
 struct DriveKeys {
+    preset: Option<Preset>,
     read: Option<Nanos>,
     write: Option<Nanos>,
     sequential_read: Option<Nanos>,
@@ -52,6 +85,15 @@ impl DriveKeys {
         mut config: DriveConfig,
         context: &Context<'_, P>,
     ) -> Result<Layer<P>, Error> {
+        if let Some(preset) = self.preset.map(|preset| preset.config(context.page_size().bytes())) {
+            if preset.kind != config.kind {
+                return Err(Error::bad_input("the preset is for the other of `disk` and `ssd`"));
+            }
+            self.sequential_read.get_or_insert(preset.sequential.read);
+            self.sequential_write.get_or_insert(preset.sequential.write);
+            self.lanes = self.lanes.or(NonZeroU32::new(preset.lanes));
+            config = preset;
+        }
         config.random.read = *self.read.get_or_insert(config.random.read);
         config.random.write = *self.write.get_or_insert(config.random.write);
         config.sequential.read = self.sequential_read.unwrap_or(config.random.read);

@@ -3,6 +3,7 @@
 mod buffers;
 mod caches;
 mod drives;
+mod face;
 mod ftls;
 mod gc;
 mod nand;
@@ -13,6 +14,7 @@ pub(crate) fn register(lab: Lab) -> Lab {
     lab.with_layer::<caches::BufferPoolKeys>()
         .with_layer::<caches::SlotCacheKeys>()
         .with_layer::<caches::NfaKeys>()
+        .with_layer::<face::FaceKeys>()
         .with_layer::<buffers::WriteBufferKeys>()
         .with_layer::<ftls::PageFtlKeys>()
         .with_layer::<ftls::DftlKeys>()

@@ -8,9 +8,10 @@ use page_device::{Bytes, Stamp};
 use workloads::{Packing, PageSize, Profile, Survey, Written, write_trace};
 
 use super::Bench;
+use super::crash::CrashRun;
 use crate::build::{Plan, Site};
-use crate::outcome::{self, Inspection};
-use crate::replay::{Measurements, Plain, Replay, Schedule, Stack, Verified};
+use crate::outcome::{self, Inspection, Restart};
+use crate::replay::{Ending, Measurements, Plain, Replay, Schedule, Stack, Verified};
 use crate::scenario::keys;
 use crate::scenario::settings::Settings;
 use crate::source::{Pack, Source, WorkloadSettings};
@@ -95,9 +96,15 @@ impl Job {
         let workload = &*source.workload;
         let site = Site::new(bench, &source, &self.settings, self.page_size, packing.as_deref());
         let replay =
-            |stack| Replay::new(stack, workload.info(), self.page_size, packing.clone(), schedule);
+            |schedule| Replay::new(workload.info(), self.page_size, packing.clone(), schedule);
+        tracing::info!("replaying {} through {}", workload.info().name, self.name);
+        if let Some(crash) = self.settings.crash {
+            let run = CrashRun { bench, site: &site, workload, schedule, replay: &replay };
+            let ((measured, restart), notes) = (run.run(&mut self.plan, crash)?, site.into_notes());
+            return self.outcome(&source, measured, Some(restart), notes);
+        }
         // Each pass settles the topmost layers that must know their future.
-        let stack = loop {
+        let mut stack = loop {
             let stack: Box<dyn Stack> = if self.settings.verify {
                 Box::new(Verified::new(self.plan.build::<Stamp>(&site)?))
             } else {
@@ -107,17 +114,21 @@ impl Job {
                 break stack;
             }
             drop(stack);
-            let rehearsal = replay(Box::new(Plain(self.plan.build::<()>(&site)?)));
-            rehearsal
-                .run(&mut *workload.stream()?, bench.tracker.side_pass("recording the future"))?;
+            let (mut recorders, pass) = (
+                Plain(self.plan.build::<()>(&site)?),
+                bench.tracker.side_pass("recording the future"),
+            );
+            replay(schedule).run(&mut recorders, &mut *workload.stream()?, pass)?;
             site.keep_recordings();
         };
         let notes = site.into_notes();
         let mut stream =
             if bench.has_one_job { workload.last_stream() } else { workload.stream() }?;
-        tracing::info!("replaying {} through {}", workload.info().name, self.name);
-        let measured = replay(stack).run(&mut *stream, bench.tracker.run())?;
-        self.outcome(&source, measured, notes)
+        let measured = replay(schedule).run(&mut *stack, &mut *stream, bench.tracker.run())?;
+        if measured.ending == Ending::Complete {
+            stack.final_check()?;
+        }
+        self.outcome(&source, measured, None, notes)
     }
 
     fn pack(&mut self, source: &Source, bench: &Bench<'_>) -> Result<Option<Arc<Packing>>, Error> {
@@ -150,6 +161,7 @@ impl Job {
             pace: self.settings.pace()?,
             warmup,
             rate: self.workload.common.rate,
+            checkpoint: self.settings.checkpoint,
             finish: self.settings.finish,
         })
     }
@@ -158,6 +170,7 @@ impl Job {
         mut self,
         source: &Source,
         measured: Measurements,
+        restart: Option<Restart>,
         notes: Vec<String>,
     ) -> Result<Outcome, Error> {
         self.settings.workload = self.workload.write()?;
@@ -165,7 +178,8 @@ impl Job {
         let run = outcome::Run {
             name: self.name,
             seed: self.settings.seed,
-            verified: self.settings.verify,
+            verified: self.settings.verify || restart.is_some(),
+            restart,
             info: source.workload.info(),
             page_size: self.page_size,
             plan: &self.plan,

@@ -2,6 +2,7 @@
 
 mod batch;
 mod catalog;
+mod crash;
 mod job;
 
 use std::num::NonZeroUsize;

@@ -5,16 +5,17 @@ use page_device::{Cause, LayerStats, MediumKind, Nanos};
 use toml::Table;
 use workloads::{PageSize, WorkloadInfo};
 
-use super::{Layer, Outcome, SCHEMA, Time, Workload};
+use super::{Layer, Outcome, Restart, SCHEMA, Time, Workload};
 use crate::Error;
 use crate::build::Plan;
-use crate::replay::{ASSUMED_RATE, Measurements};
+use crate::replay::{ASSUMED_RATE, Ending, Measurements};
 
 /// What is known about a run apart from its measurements.
 pub(crate) struct Run<'a> {
     pub(crate) name: String,
     pub(crate) seed: u64,
     pub(crate) verified: bool,
+    pub(crate) restart: Option<Restart>,
     pub(crate) info: &'a WorkloadInfo,
     pub(crate) page_size: PageSize,
     pub(crate) plan: &'a Plan,
@@ -40,7 +41,8 @@ impl Run<'_> {
             name: self.name,
             seed: self.seed,
             verified: self.verified,
-            end_of_life: measured.end_of_life,
+            end_of_life: measured.ending == Ending::EndOfLife,
+            restart: self.restart,
             time,
             workload,
             layers,
@@ -63,7 +65,8 @@ impl Run<'_> {
             requests: totals.requests(),
             page_reads: totals.page_reads,
             page_writes: totals.page_writes,
-            duration_s: own_duration.map_or(totals.requests() as f64 / rate, Nanos::as_secs_f64),
+            duration_s: own_duration
+                .map_or(totals.requests().max(1) as f64 / rate, Nanos::as_secs_f64),
             assumed_rate: own_duration.is_none().then_some(rate),
         }
     }

@@ -23,6 +23,7 @@ pub(crate) fn ratio(part: u64, whole: u64) -> Option<f64> {
 }
 
 /// The result of one run. Preconditioning and warm-up are not in it.
+#[skip_serializing_none]
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct Outcome {
@@ -42,6 +43,8 @@ pub struct Outcome {
     pub workload: Workload,
     /// How long they took.
     pub time: Time,
+    /// Present if the power failed. The other figures then end at that moment.
+    pub restart: Option<Restart>,
     /// Each layer by name, from the top down.
     pub layers: IndexMap<String, Layer>,
     /// The run in up to 100 stretches.
@@ -126,6 +129,27 @@ pub struct Time {
     pub flash_s: f64,
     /// The time of the disks.
     pub disk_s: f64,
+}
+
+/// The restart after a crash, one operation at a time.
+#[skip_serializing_none]
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Restart {
+    /// The requests that had completed, warm-up included.
+    pub after_requests: u64,
+    /// The time to recover the caches' metadata.
+    pub recovery_s: f64,
+    /// The page updates since the last checkpoint.
+    pub redo_pages: u64,
+    /// The time to read and update those pages again.
+    pub redo_s: f64,
+    /// Both times together.
+    pub restart_s: f64,
+    /// The flash cache's read hits per read in the requests that follow.
+    pub warm_hit_ratio: Option<f64>,
+    /// The same if it had restarted empty.
+    pub cold_hit_ratio: Option<f64>,
 }
 
 /// The response times of requests, in milliseconds.

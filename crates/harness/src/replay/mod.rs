@@ -6,7 +6,9 @@ mod queues;
 mod stack;
 mod timeline;
 mod verify;
+mod window;
 
+use std::num::NonZeroU64;
 use std::sync::Arc;
 
 use clock::Clock;
@@ -16,6 +18,7 @@ use stack::Host;
 pub(crate) use stack::{Plain, Stack};
 use timeline::Timeline;
 pub(crate) use verify::Verified;
+pub(crate) use window::Window;
 use workloads::{Packing, PageSize, Paging, Request, Stream, Totals, WorkloadInfo, for_each_batch};
 
 use crate::Error;
@@ -31,12 +34,24 @@ pub(crate) struct Schedule {
     pub(crate) pace: Pace,
     pub(crate) warmup: u64,
     pub(crate) rate: Option<f64>,
+    pub(crate) checkpoint: Option<NonZeroU64>,
     pub(crate) finish: Finish,
+}
+
+/// Why a replay ended.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Ending {
+    Complete,
+    EndOfLife,
+    PowerLoss,
 }
 
 pub(crate) struct Measurements {
     pub(crate) schedule: Schedule,
-    pub(crate) end_of_life: bool,
+    pub(crate) ending: Ending,
+    /// The requests completed, and those of them before the last checkpoint, warm-up included.
+    pub(crate) issued: u64,
+    pub(crate) checkpointed: u64,
     pub(crate) totals: Totals,
     pub(crate) times: Times,
     pub(crate) layers: Vec<LayerStats>,
@@ -44,8 +59,8 @@ pub(crate) struct Measurements {
 }
 
 pub(crate) struct Replay {
-    stack: Box<dyn Stack>,
     host: Host,
+    checkpointed: u64,
     schedule: Schedule,
     totals: Totals,
     timeline: Timeline,
@@ -53,7 +68,6 @@ pub(crate) struct Replay {
 
 impl Replay {
     pub(crate) fn new(
-        stack: Box<dyn Stack>,
         info: &WorkloadInfo,
         page_size: PageSize,
         packing: Option<Arc<Packing>>,
@@ -70,42 +84,43 @@ impl Replay {
             clock,
         };
         let totals = Totals::new(info.addressing, page_size);
-        Self { stack, host, schedule, totals, timeline: Timeline::default() }
+        Self { host, checkpointed: 0, schedule, totals, timeline: Timeline::default() }
     }
 
     pub(crate) fn run(
         mut self,
+        stack: &mut dyn Stack,
         stream: &mut dyn Stream,
         mut progress: Pass<'_>,
     ) -> Result<Measurements, Error> {
         let Schedule { warmup, finish, .. } = self.schedule;
         let served = for_each_batch(stream, |batch, share| {
             progress.reach(share);
-            self.serve(batch)
+            self.serve(stack, batch)
         });
-        let end_of_life = match served {
-            Err(error) if !error.is_end_of_life || self.host.issued <= warmup => return Err(error),
-            served => served.is_err(),
-        };
-        if self.host.issued <= warmup {
+        let finished = served.and_then(|()| {
+            self.host.between_requests(|meter| match finish {
+                Finish::Stop => Ok(()),
+                Finish::Flush => stack.layers().flush_all(meter),
+                Finish::Drain => stack.layers().drain_all(meter),
+            })
+        });
+        let ending =
+            finished.map_or_else(|error| error.ending.ok_or(error), |()| Ok(Ending::Complete))?;
+        if warmup > 0 && self.host.issued <= warmup {
             let requests = self.host.issued;
-            let cause = format!("{warmup} requests leave none of the {requests} to measure");
+            let early =
+                if ending == Ending::Complete { "" } else { " before the crash or wear-out" };
+            let cause = format!("{warmup} requests leave none of the {requests} to measure{early}");
             return Err(Error::bad_input(cause).at("workload.warmup"));
         }
-        self.sample();
-        self.host.between_requests(|meter| match finish {
-            _ if end_of_life => Ok(()),
-            Finish::Stop => Ok(()),
-            Finish::Flush => self.stack.layers().flush_all(meter),
-            Finish::Drain => self.stack.layers().drain_all(meter),
-        })?;
-        let layers = self.stack.layers().all_stats();
-        if !end_of_life {
-            self.stack.final_check()?;
-        }
+        let layers = stack.layers().all_stats();
+        self.timeline.record(self.totals.requests(), &layers);
         Ok(Measurements {
             schedule: self.schedule,
-            end_of_life,
+            ending,
+            issued: self.host.issued,
+            checkpointed: self.checkpointed,
             totals: self.totals,
             times: self.host.clock.finish(),
             layers,
@@ -114,31 +129,33 @@ impl Replay {
     }
 
     /// Serves requests in stretches that end where something else is due.
-    fn serve(&mut self, mut requests: &[Request]) -> Result<(), Error> {
-        let warmup = self.schedule.warmup;
+    fn serve(&mut self, stack: &mut dyn Stack, mut requests: &[Request]) -> Result<(), Error> {
+        let Schedule { warmup, checkpoint, .. } = self.schedule;
         while !requests.is_empty() {
-            let is_warming = self.host.issued < warmup;
-            let due = if is_warming { warmup } else { warmup + self.timeline.next_due() };
-            let length = (due - self.host.issued).min(requests.len() as u64);
+            let before = self.host.issued;
+            let sample_due =
+                if before < warmup { warmup } else { warmup + self.timeline.next_due() };
+            let checkpoint_due = checkpoint.map_or(u64::MAX, |gap| self.checkpointed + gap.get());
+            let length = (sample_due.min(checkpoint_due) - before).min(requests.len() as u64);
             let (stretch, rest) = requests.split_at(length as usize);
             requests = rest;
-            let before = self.host.issued;
-            let served = self.stack.serve(stretch, &mut self.host);
-            if !is_warming {
+            let served = stack.serve(stretch, &mut self.host);
+            if before >= warmup {
                 self.totals.add(&stretch[..(self.host.issued - before) as usize]);
             }
             served?;
+            if self.host.issued == checkpoint_due {
+                self.host.between_requests(|meter| stack.layers().flush_all(meter))?;
+                stack.flushed();
+                self.checkpointed = checkpoint_due;
+            }
             if self.host.issued == warmup {
-                self.stack.layers().reset_all_stats();
+                stack.layers().reset_all_stats();
                 self.host.clock.reset();
-            } else if self.host.issued == due {
-                self.sample();
+            } else if self.host.issued == sample_due {
+                self.timeline.record(self.totals.requests(), &stack.layers().all_stats());
             }
         }
         Ok(())
-    }
-
-    fn sample(&mut self) {
-        self.timeline.record(self.totals.requests(), &self.stack.layers().all_stats());
     }
 }

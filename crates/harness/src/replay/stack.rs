@@ -81,6 +81,9 @@ pub(crate) trait Stack {
     /// The stack's layers, as far as their payload does not matter.
     fn layers(&mut self) -> &mut dyn Layers;
 
+    /// A flush has completed.
+    fn flushed(&mut self) {}
+
     /// Runs after the measurements are taken.
     fn final_check(&mut self) -> Result<(), Error> {
         Ok(())

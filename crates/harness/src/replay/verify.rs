@@ -13,25 +13,53 @@ struct History {
     writes: u64,
     /// A trim is advice, so after it any earlier content will do.
     is_trimmed: bool,
+    /// The flushes before its latest change, and its version at the last of them.
+    flushes: u64,
+    flushed: u64,
+    /// Whether a crash came before that change was flushed. It may then be torn, or any version
+    /// from the flushed one on, until it is redone.
+    is_in_doubt: bool,
 }
 
 /// A stack that carries stamps, beside a plain map of what each page should hold.
 pub(crate) struct Verified {
     top: Layer<Stamp>,
     pages: HashMap<PageId, History>,
+    flushes: u64,
 }
 
 impl Verified {
     pub(crate) fn new(top: Layer<Stamp>) -> Self {
-        Self { top, pages: HashMap::new() }
+        Self { top, pages: HashMap::new(), flushes: 0 }
+    }
+
+    /// Goes on with the stack that was recovered after a crash.
+    pub(crate) fn restart(&mut self, top: Layer<Stamp>) {
+        self.top = top;
+        self.pages
+            .values_mut()
+            .for_each(|history| history.is_in_doubt = history.flushes == self.flushes);
+    }
+
+    fn change(&mut self, page: PageId) -> &mut History {
+        let history = self.pages.entry(page).or_default();
+        if history.flushes != self.flushes {
+            (history.flushes, history.flushed) =
+                (self.flushes, if history.is_trimmed { 0 } else { history.writes });
+        }
+        history
     }
 
     fn read(&mut self, page: PageId, meter: &mut Meter) -> Result<(), DeviceError> {
         let found = self.top.read(page, meter)?;
-        let History { writes, is_trimmed } = self.pages.get(&page).copied().unwrap_or_default();
+        let History { writes, is_trimmed, flushed, is_in_doubt, .. } =
+            self.pages.get(&page).copied().unwrap_or_default();
         let expected = if writes == 0 { Stamp::blank() } else { Stamp::new(page, writes) };
         let is_earlier = || found == Stamp::blank() || found.version_of(page).is_some();
-        if found == expected || (is_trimmed && is_earlier()) {
+        let version = || found.version_of(page).or((found == Stamp::blank()).then_some(0));
+        let may_be_left =
+            || found == Stamp::blank().torn() || version().is_some_and(|own| own >= flushed);
+        if found == expected || (is_trimmed && is_earlier()) || (is_in_doubt && may_be_left()) {
             return Ok(());
         }
         Err(DeviceError::violation(format!(
@@ -45,12 +73,21 @@ impl Stack for Verified {
         host.issue(requests, |op, page, meter| match op {
             Op::Read => self.read(page, meter),
             Op::Write => {
-                let history = self.pages.entry(page).or_default();
-                *history = History { writes: history.writes + 1, is_trimmed: false };
-                self.top.write(page, Stamp::new(page, history.writes), meter)
+                let history = self.change(page);
+                *history = History {
+                    writes: history.writes + 1,
+                    is_trimmed: false,
+                    is_in_doubt: false,
+                    ..*history
+                };
+                let stamp = Stamp::new(page, history.writes);
+                self.top.write(page, stamp, meter)
             }
             Op::Trim => {
-                self.pages.entry(page).and_modify(|history| history.is_trimmed = true);
+                if self.pages.contains_key(&page) {
+                    let history = self.change(page);
+                    (history.is_trimmed, history.flushed) = (true, 0);
+                }
                 self.top.trim(page, meter)
             }
         })
@@ -58,6 +95,10 @@ impl Stack for Verified {
 
     fn layers(&mut self) -> &mut dyn Layers {
         &mut self.top
+    }
+
+    fn flushed(&mut self) {
+        self.flushes += 1;
     }
 
     /// A lost write that the workload never reads again would otherwise go unseen.
@@ -68,7 +109,7 @@ impl Stack for Verified {
         let read_back = written.into_iter().try_for_each(|page| self.read(page, meter));
         match read_back.map_err(Error::from) {
             // Reads fill caches, so the check itself can wear flash out.
-            Err(error) if !error.is_end_of_life => Err(error.at("after the last request")),
+            Err(error) if error.ending.is_none() => Err(error.at("after the last request")),
             _ => Ok(()),
         }
     }

@@ -64,6 +64,7 @@ fn in_plain_words(message: &str) -> String {
         "u64" => "a whole number, not below 0",
         "a nonzero u16" => "a whole number from 1 to 65535",
         "a nonzero u32" => "a whole number from 1 to 4294967295",
+        "a nonzero u64" => "a whole number above 0",
         "f64" => "a number",
         "a map" => "a table",
         _ if expected.starts_with("struct ") => "a table",

@@ -6,5 +6,14 @@ macro_rules! presets {
     };
 }
 
-pub(super) const ALL: &[(&str, &str)] =
-    presets!["ram-disk", "bl", "lpd", "nfa", "second-access", "ssd", "c-lash"];
+pub(super) const ALL: &[(&str, &str)] = presets![
+    "ram-disk",
+    "bl",
+    "lpd",
+    "nfa",
+    "second-access",
+    "lazy-cleaning",
+    "face",
+    "ssd",
+    "c-lash"
+];

@@ -1,6 +1,6 @@
 //! The keys at the top of a scenario.
 
-use std::num::NonZeroU16;
+use std::num::{NonZeroU16, NonZeroU64};
 
 use page_device::Bytes;
 use serde::{Deserialize, Serialize};
@@ -21,6 +21,9 @@ pub(crate) struct Settings {
     pub(crate) verify: bool,
     clock: ClockKey,
     clients: Option<NonZeroU16>,
+    /// The requests from one flush to the next.
+    pub(crate) checkpoint: Option<NonZeroU64>,
+    pub(crate) crash: Option<Crash>,
     pub(crate) finish: Finish,
     pub(crate) budget: Budget,
     pub(crate) workload: Table,
@@ -36,6 +39,8 @@ impl Default for Settings {
             verify: false,
             clock: ClockKey::Serial,
             clients: None,
+            checkpoint: None,
+            crash: None,
             finish: Finish::Stop,
             budget: Budget::default(),
             workload: Table::new(),
@@ -72,6 +77,15 @@ enum ClockKey {
     Serial,
     Arrival,
     Clients,
+}
+
+#[derive(Clone, Copy, Debug, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub(crate) struct Crash {
+    /// The read, write or flush of a leaf during which the power fails.
+    pub(crate) operation: NonZeroU64,
+    /// The requests to replay after the restart; `None` is all the rest.
+    pub(crate) window: Option<u64>,
 }
 
 /// What happens after the last request.

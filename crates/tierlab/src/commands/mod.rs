@@ -13,7 +13,7 @@ use crate::arguments::{Command, Compare, Inspect, List, Run, StackFlags};
 use crate::output::{present, print, print_json};
 use crate::progress::with_bar;
 
-const COMPARED: [&str; 5] = ["ram-disk", "bl", "lpd", "nfa", "second-access"];
+const COMPARED: [&str; 6] = ["ram-disk", "bl", "lpd", "nfa", "second-access", "face"];
 
 pub(crate) fn execute(command: Command) -> Result<(), Error> {
     match command {

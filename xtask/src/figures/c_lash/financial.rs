@@ -66,7 +66,7 @@ pub(super) fn volumes(setup: &Setup, page: &mut Page) -> Result<()> {
         page.figure(&format!("{figure}-{}", measure.0), with_schemes(chart, &groups, measure));
     }
     for ((volume, label), group) in VOLUMES.iter().zip(&labels).zip(&groups) {
-        let ours = against(group, 1, RESPONSE);
+        let (ours, label) = (against(group, 1, RESPONSE), &with_overloads(label, group));
         page.claims.extend(
             volume.5.map(|paper| {
                 Claim::ratio("Response time, C-lash over DFTL", label, [paper; 2], ours)
@@ -75,7 +75,7 @@ pub(super) fn volumes(setup: &Setup, page: &mut Page) -> Result<()> {
     }
     let rows = labels.iter().zip(&groups).map(|(label, group)| {
         let worn = group.iter().filter_map(Outcome::nand).map(|nand| nand.wear.max.to_string());
-        [label.clone()]
+        [with_overloads(label, group)]
             .into_iter()
             .chain(savings(group))
             .chain([worn.collect::<Vec<_>>().join(" / ")])

@@ -23,7 +23,10 @@ const DISCUSSION: &str = "
 The comparison turns on the start state and the spare area, of which the paper says little. On a full
 device with 3% spare, a page map collects nearly full blocks, which favours C-lash; a workload that
 ends before the spare area is used up costs the FTLs no erase at all, which does not. Where C-lash
-must flush a block for a page or two, it pays an erase and 64 programs each time, and loses.";
+must flush a block for a page or two, it pays an erase and 64 programs each time, and loses.
+
+Each workload has one stream of requests, 200 ms apart on average. A scheme that cannot keep up is
+marked as overloaded: its response time, and any ratio with it, then depends on the length of the run.";
 
 /// C-lash first, then its rivals.
 const SCHEMES: [&str; 4] = ["c-lash", "dftl", "fast", "page-ftl"];
@@ -53,6 +56,17 @@ fn scenario(setup: &Setup, scheme: &str, blocks: u64, keys: &[Key]) -> Result<Sc
 /// C-lash's value over a rival's, in a group of the four schemes.
 fn against(group: &[Outcome], rival: usize, (.., value): Measure) -> f64 {
     value(&group[0]).zip(value(&group[rival])).map_or(f64::NAN, |(own, other)| own / other)
+}
+
+/// The name of a workload, with the schemes that it overloads.
+fn with_overloads(workload: &str, group: &[Outcome]) -> String {
+    let overloaded: Vec<_> =
+        group.iter().filter(|o| o.time.overloaded).map(|o| o.name.as_str()).collect();
+    if overloaded.is_empty() {
+        workload.to_owned()
+    } else {
+        format!("{workload} (overloads {})", overloaded.join(", "))
+    }
 }
 
 /// That as the paper's tables give it.

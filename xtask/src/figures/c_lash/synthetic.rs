@@ -69,7 +69,7 @@ pub(super) fn variations(setup: &Setup, page: &mut Page) -> Result<()> {
         let ratio = against(group, 1, RESPONSE);
         Claim::fact(
             text,
-            MODEL,
+            &with_overloads(MODEL, group),
             (ratio < 1.0) == expected,
             format!("{} of DFTL's time", real(ratio)),
         )
@@ -99,7 +99,7 @@ pub(super) fn variations(setup: &Setup, page: &mut Page) -> Result<()> {
             count(nand.wear.max.into()),
             count(ram),
         ];
-        Some([&[outcome.name.clone()], &figures[..]].concat())
+        Some([outcome.name.clone()].into_iter().chain(figures).collect())
     });
     let header = ["Scheme", "Response, ms", "Erases", "Most worn block", "Tables, bytes"];
     page.discussion.extend(["## The default workload".to_owned(), table(&header, rows)]);
@@ -137,7 +137,10 @@ pub(super) fn table_4(setup: &Setup, page: &mut Page) -> Result<()> {
         ));
     }
     let rows = cells().zip(&groups).map(|((local, sequential), group)| {
-        [format!("{local}%"), format!("{sequential}%")].into_iter().chain(savings(group)).collect()
+        [format!("{local}%"), with_overloads(&format!("{sequential}%"), group)]
+            .into_iter()
+            .chain(savings(group))
+            .collect()
     });
     let caption =
         "What C-lash saves of each rival's response time / erases. A negative figure is a loss.";

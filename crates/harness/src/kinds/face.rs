@@ -1,0 +1,47 @@
+//! `face`.
+
+use page_device::{Device, Payload};
+use serde::{Deserialize, Serialize};
+use tiers::{Face, FaceConfig, Keep, Recovery, WriteMode};
+
+use crate::{Context, Error, Layer, LayerKind, Size};
+
+#[derive(Default, Serialize, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub(super) struct FaceKeys {
+    size: Option<Size>,
+    group: Option<u64>,
+    second_chance: Option<bool>,
+    segment: Option<Size>,
+    recovery: Recovery,
+    write: WriteMode,
+    keep: Keep,
+}
+
+impl LayerKind for FaceKeys {
+    const NAME: &str = "face";
+    const SUMMARY: &str = "A cache on an SSD that is written as a queue, and survives a crash";
+    const LINKS: &[&str] = &["flash", "below"];
+
+    fn build<P: Payload>(&mut self, context: &mut Context<'_, P>) -> Result<Layer<P>, Error> {
+        let mut config = FaceConfig::new(context.page_size().bytes());
+        (config.recovery, config.write, config.keep) = (self.recovery, self.write, self.keep);
+        (config.size, config.segment) =
+            (context.settle(&mut self.size)?, context.settle(&mut self.segment)?);
+        config.group = *self.group.get_or_insert(config.group.min(config.size.unwrap_or(u64::MAX)));
+        // Alone in its group, a page that is read would always be the first, which must leave.
+        config.second_chance = *self.second_chance.get_or_insert(config.group > 1);
+        let flash = context.slots("flash", config.size.map(|size| config.flash_pages(size)))?;
+        let below = context.below("below")?;
+        if config.size.is_none() {
+            let pages = flash.describe().capacity.map_or_else(|| context.flash_budget(), Ok)?;
+            config.size = Some(config.size_on(pages));
+        }
+        self.size = config.size.map(Size::Count);
+        let face = match context.restart() {
+            Some(mut meter) => Face::recover(flash, below, config, &mut meter)?,
+            None => Face::new(flash, below, config)?,
+        };
+        Ok(context.layer(face))
+    }
+}

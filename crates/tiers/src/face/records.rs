@@ -1,0 +1,86 @@
+//! What FaCE writes about its pages. Numbers are little-endian, and each record ends in a CRC-32.
+
+use page_device::{PageId, Payload};
+
+fn encode(numbers: &[u64], rest: impl Iterator<Item = u8>) -> Vec<u8> {
+    let mut bytes: Vec<_> =
+        numbers.iter().flat_map(|number| number.to_le_bytes()).chain(rest).collect();
+    bytes.extend(crc32fast::hash(&bytes).to_le_bytes());
+    bytes
+}
+
+fn decode<const N: usize>(record: &[u8]) -> Option<([u64; N], &[u8])> {
+    let (body, checksum) = record.split_last_chunk()?;
+    let (numbers, rest) = body.split_at_checked(8 * N)?;
+    let numbers = numbers.as_chunks().0;
+    (crc32fast::hash(body).to_le_bytes() == *checksum)
+        .then(|| (std::array::from_fn(|at| u64::from_le_bytes(numbers[at])), rest))
+}
+
+/// A page as it was enqueued.
+#[derive(Clone, Copy, Debug, Default)]
+pub(super) struct Label {
+    pub(super) page: PageId,
+    pub(super) dirty: bool,
+}
+
+/// Gives a page its header.
+pub(super) fn seal<P: Payload>(data: P, label: Label, position: u64, life: u64) -> P {
+    data.seal(|data| {
+        encode(
+            &[label.page.0, label.dirty.into(), position, life, data.checksum().into()],
+            [].into_iter(),
+        )
+    })
+}
+
+/// The label and the life of a slot that is whole and was written for `position`.
+pub(super) fn inspect<P: Payload>(slot: P, position: u64) -> Option<(Label, u64)> {
+    let (data, header) = slot.unseal();
+    let ([page, dirty, own_position, life, checksum], _) = decode(&header?)?;
+    (own_position == position && checksum == data.checksum().into())
+        .then_some((Label { page: PageId(page), dirty: dirty == 1 }, life))
+}
+
+/// The labels from the position `first` on.
+pub(super) fn directory<P: Payload>(first: u64, labels: impl Iterator<Item = Label>) -> P {
+    let bytes =
+        labels.flat_map(|label| label.page.0.to_le_bytes().into_iter().chain([label.dirty.into()]));
+    P::from_record(|| encode(&[first], bytes))
+}
+
+pub(super) fn labels<P: Payload>(record: &P, first: u64) -> Option<Vec<Label>> {
+    let (_, entries) = decode(record.as_record()?).filter(|([own], _)| *own == first)?;
+    let label = |&[page @ .., dirty]: &[u8; 9]| Label {
+        page: PageId(u64::from_le_bytes(page)),
+        dirty: dirty == 1,
+    };
+    Some(entries.as_chunks().0.iter().map(label).collect())
+}
+
+/// The state at a checkpoint. Two places take turns, so that a torn one leaves the other.
+#[derive(Clone, Copy, Debug, Default)]
+pub(super) struct Anchor {
+    pub(super) serial: u64,
+    /// The number of recoveries, which tells new slots from those that a crash cut off.
+    pub(super) life: u64,
+    /// No slot before this position is needed, and every one from there to `tail` is durable.
+    pub(super) head: u64,
+    pub(super) tail: u64,
+    /// The directory on flash reaches to here.
+    pub(super) saved: u64,
+    pub(super) writes_back: bool,
+}
+
+impl Anchor {
+    pub(super) fn record<P: Payload>(self) -> P {
+        let numbers =
+            [self.serial, self.life, self.head, self.tail, self.saved, self.writes_back.into()];
+        P::from_record(|| encode(&numbers, [].into_iter()))
+    }
+
+    pub(super) fn read<P: Payload>(record: &P) -> Option<Self> {
+        let ([serial, life, head, tail, saved, writes_back], _) = decode(record.as_record()?)?;
+        Some(Self { serial, life, head, tail, saved, writes_back: writes_back == 1 })
+    }
+}

@@ -38,6 +38,7 @@ pub use admission::*;
 pub use directory::Directory;
 pub use index::PageIndex;
 pub use lists::Lists;
+pub use prefetch::prefetch;
 pub use queues::Ghosts;
 pub use recording::{Event, Recording};
 pub use registry::{Arguments, Parameter, Policy};

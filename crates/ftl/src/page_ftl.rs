@@ -1,6 +1,7 @@
 //! The page-mapped translation layer.
 
-use nand_model::Nand;
+use cachepolicy::prefetch;
+use nand_model::{Nand, PhysicalPage};
 use page_device::{
     Bytes, ConfigError, Description, Device, DeviceError, LayerStats, Meter, PageId, Payload,
     Traffic,
@@ -69,6 +70,7 @@ impl<P: Payload> Device<P> for PageFtl<P> {
         let map = &mut self.map;
         self.pool.make_room(Stream::HOST, meter, |pool, meter| {
             let Some(block) = pool.garbage_block() else { return Ok(false) };
+            pool.owners_in(block).for_each(|owner| prefetch(&map.0, owner.0 as usize));
             pool.collect(block, meter, |pool, meter, place, owner| {
                 map.set(owner, pool.relocate(place, owner, meter)?);
                 Ok(true)
@@ -77,6 +79,13 @@ impl<P: Payload> Device<P> for PageFtl<P> {
         })?;
         map.set(page, self.pool.append(Stream::HOST, page, data, meter)?);
         Ok(())
+    }
+
+    fn anticipate(&self, pages: &[PageId]) {
+        pages.iter().for_each(|page| prefetch(&self.map.0, page.0 as usize));
+        let places =
+            pages.iter().filter_map(|page| self.map.0.get(page.0 as usize)?.checked_sub(1));
+        places.for_each(|place| self.pool.anticipate(PhysicalPage(place)));
     }
 
     fn describe(&self) -> Description {

@@ -41,8 +41,11 @@ impl Start {
         if self == Self::Aged {
             // Apart from a workload's stream with the same seed.
             let mut random = Pcg64Mcg::seed_from_u64(!seed);
-            for _ in 0..3 * pages {
-                device.write(PageId(random.random_range(0..pages)), P::blank(), meter)?;
+            for done in (0..3 * pages).step_by(64) {
+                let batch: [_; 64] = std::array::from_fn(|_| PageId(random.random_range(0..pages)));
+                device.anticipate(&batch);
+                let mut due = batch.into_iter().take((3 * pages - done) as usize);
+                due.try_for_each(|page| device.write(page, P::blank(), meter))?;
             }
         }
         device.flush(meter)?;

@@ -28,10 +28,13 @@ fn every_preset_restarts_with_all_that_it_had_checkpointed() {
 
 #[test]
 fn only_face_restarts_warm_and_its_checkpoints_spare_the_disk() {
-    let keys =
-        ["budget.flash = 60%", "checkpoint = 5000", "crash = { operation = 40000, window = 2000 }"];
+    let keys = [
+        "budget.flash = 300%",
+        "checkpoint = 5000",
+        "crash = { operation = 40000, window = 2000 }",
+    ];
     let [face, lazy] = ["face", "lazy-cleaning"].map(|name| run(name, &keys));
-    assert!(5 * face.layers["hdd"].writes < lazy.layers["hdd"].writes);
+    assert!(face.layers["hdd"].writes == 0 && lazy.layers["hdd"].writes > 1000);
     let (face, lazy) = (face.restart.unwrap(), lazy.restart.unwrap());
     assert!(
         face.recovery_s > 0.0 && face.warm_hit_ratio.unwrap() > 1.5 * face.cold_hit_ratio.unwrap()

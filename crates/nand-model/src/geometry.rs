@@ -82,6 +82,12 @@ impl Geometry {
     /// The block that holds `page`, and the page's offset in it.
     #[inline]
     pub fn locate(self, page: PhysicalPage) -> (BlockId, u32) {
+        if self.pages_per_block.is_power_of_two() {
+            return (
+                BlockId(page.0 >> self.pages_per_block.trailing_zeros()),
+                page.0 & (self.pages_per_block - 1),
+            );
+        }
         (BlockId(page.0 / self.pages_per_block), page.0 % self.pages_per_block)
     }
 }

@@ -83,7 +83,7 @@ impl<P: Payload> BlockPool<P> {
     }
 
     /// Programs the page at a write pointer. It never collects: see [`make_room`](Self::make_room).
-    #[inline]
+    #[inline(always)]
     pub fn append(
         &mut self,
         stream: Stream,
@@ -106,6 +106,18 @@ impl<P: Payload> BlockPool<P> {
             self.victims.close(block);
         }
         Ok(page)
+    }
+
+    #[inline]
+    pub(crate) fn anticipate(&self, page: PhysicalPage) {
+        cachepolicy::prefetch(&self.owners, page.index());
+    }
+
+    pub(crate) fn owners_in(&self, block: BlockId) -> impl Iterator<Item = Owner> + '_ {
+        let pages = self.owners[self.geometry().page(block, 0).index()..].iter();
+        pages
+            .take(self.geometry().pages_per_block() as usize)
+            .filter_map(|owner| owner.checked_sub(1).map(Owner))
     }
 
     /// Marks a page as garbage, if it is valid.
@@ -184,7 +196,7 @@ impl<P: Payload> BlockPool<P> {
                 .inspect_err(|_| self.victims.close(block))?;
             moved += usize::from(was_moved);
             self.owners[page.index()] = 0;
-            self.victims.lose_page(block);
+            self.victims.blocks[block.index()].valid -= 1;
         }
         self.free.recycle(&mut self.nand, block, meter)?;
         self.greatest_age = self.greatest_age.max(self.nand.age(block));

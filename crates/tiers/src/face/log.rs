@@ -133,10 +133,8 @@ impl<P: Payload, F: Device<P>> Log<P, F> {
             Recovery::EveryChange => tail,
         };
         for number in self.anchor.saved.max(self.head) / per_record..end.div_ceil(per_record) {
-            let positions = number * per_record..end.min((number + 1) * per_record);
-            let label = |at: u64| {
-                at.checked_sub(self.head).map_or(Label::default(), |at| self.labels[at as usize])
-            };
+            let positions = self.head.max(number * per_record)..end.min((number + 1) * per_record);
+            let label = |at: u64| self.labels[(at - self.head) as usize];
             let record = records::directory(positions.start, positions.map(label));
             self.flash.write(self.layout.record(number), record, meter)?;
             self.metadata_writes += 1;
@@ -160,16 +158,15 @@ impl<P: Payload, F: Device<P>> Log<P, F> {
             return Ok(0);
         }
         self.head = anchor.head;
-        let (mut slots_read, mut saved_labels) = (0, Vec::new());
+        let (mut slots_read, mut first, mut labels) = (0, 0, Vec::new());
         for position in anchor.head..anchor.head + self.layout.ring {
-            let offset = position % per_record;
-            if position < anchor.saved && (offset == 0 || position == anchor.head) {
+            if position < anchor.saved && (position % per_record == 0 || position == anchor.head) {
                 let record = self.flash.read(self.layout.record(position / per_record), meter)?;
-                saved_labels = records::labels(&record, position - offset).unwrap_or_default();
+                (first, labels) = records::labels(&record).unwrap_or_default();
             }
-            if let Some(&label) =
-                saved_labels.get(offset as usize).filter(|_| position < anchor.saved)
-            {
+            // A record that is torn, or newer than the anchor, may lack the label.
+            let saved = position.checked_sub(first).and_then(|index| labels.get(index as usize));
+            if let Some(&label) = saved.filter(|_| position < anchor.saved) {
                 self.labels.push_back(label);
                 continue;
             }

@@ -18,7 +18,7 @@ fn decode<const N: usize>(record: &[u8]) -> Option<([u64; N], &[u8])> {
 }
 
 /// A page as it was enqueued.
-#[derive(Clone, Copy, Debug, Default)]
+#[derive(Clone, Copy, Debug)]
 pub(super) struct Label {
     pub(super) page: PageId,
     pub(super) dirty: bool,
@@ -49,13 +49,14 @@ pub(super) fn directory<P: Payload>(first: u64, labels: impl Iterator<Item = Lab
     P::from_record(|| encode(&[first], bytes))
 }
 
-pub(super) fn labels<P: Payload>(record: &P, first: u64) -> Option<Vec<Label>> {
-    let (_, entries) = decode(record.as_record()?).filter(|([own], _)| *own == first)?;
+/// The first position of a directory record, and its labels.
+pub(super) fn labels<P: Payload>(record: &P) -> Option<(u64, Vec<Label>)> {
+    let ([first], entries) = decode(record.as_record()?)?;
     let label = |&[page @ .., dirty]: &[u8; 9]| Label {
         page: PageId(u64::from_le_bytes(page)),
         dirty: dirty == 1,
     };
-    Some(entries.as_chunks().0.iter().map(label).collect())
+    Some((first, entries.as_chunks().0.iter().map(label).collect()))
 }
 
 /// The state at a checkpoint. Two places take turns, so that a torn one leaves the other.

@@ -27,6 +27,17 @@ impl<R: Replacement> Directory<R> {
         &self.residents
     }
 
+    /// The policy.
+    pub fn policy(&self) -> &R {
+        &self.policy
+    }
+
+    /// The policy, for telling it more than [`Replacement`] can.
+    #[inline]
+    pub fn policy_mut(&mut self) -> &mut R {
+        &mut self.policy
+    }
+
     /// Warms the CPU's cache for accessing these pages.
     #[inline]
     pub fn anticipate(&self, pages: &[PageId]) {

@@ -40,7 +40,7 @@ pub use index::PageIndex;
 pub use lists::Lists;
 pub use prefetch::prefetch;
 pub use queues::Ghosts;
-pub use recording::{Event, Recording};
+pub use recording::{Event, Pause, Recording};
 pub use registry::{Arguments, Parameter, Policy};
 pub use replacement::*;
 pub use residents::{Resident, Residents};

@@ -19,11 +19,21 @@ pub enum Event {
 
 const EVENTS: [Event; 4] = [Event::Read, Event::Write, Event::Demote, Event::Trim];
 
+/// What a layer was asked to do with all its pages.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Pause {
+    /// To write the dirty ones down.
+    Flush,
+    /// To evict them.
+    Empty,
+}
+
 /// A layer's input in order, at four bytes an event.
 #[derive(Clone, Debug, Default)]
 pub struct Recording {
     pages: PageIndex,
     events: Vec<u32>,
+    pauses: Vec<(usize, Pause)>,
 }
 
 impl Recording {
@@ -36,6 +46,16 @@ impl Recording {
         let number = self.pages.find(page).unwrap_or_else(|| self.pages.insert(page));
         self.events.push(number.0 << 2 | event as u32);
         Ok(())
+    }
+
+    /// Adds a pause.
+    pub fn pause(&mut self, pause: Pause) {
+        self.pauses.push((self.events.len(), pause));
+    }
+
+    /// Each pause, with the number of events before it.
+    pub fn pauses(&self) -> &[(usize, Pause)] {
+        &self.pauses
     }
 
     /// The distinct pages, which it numbers from 0.

@@ -197,8 +197,23 @@ fn cache() -> Part {
     .boxed()
 }
 
+fn hybrid() -> Part {
+    let choices: [&[&str]; 4] = [
+        &["placement = 'conservative'", "placement = 'optimistic'", "placement = 'hybrid'"],
+        &["", "lambda = 0.5", "lambda = 1", "lambda = 'adaptive'"],
+        &["", "flash_size = 1", "flash_size = 1\nbatch = 3"],
+        &["", "scan_pages = 1", "fetch_on_write = true"],
+    ];
+    let parts = (choices.map(prop::sample::select), 1..6u32, policy(), flash());
+    parts.prop_map(|(keys, size, policy, flash)| {
+        let pool = format!("kind = 'hybrid'\nsize = {size}\nfile_pages = 20\n{policy}\n{}", keys.join("\n"));
+        format!("{pool}\nmagnetic = '$-m'\n{flash}\n[layers.$-m]\nkind = 'disk'\nwrite = '0.1ms'\nread = '0.2ms'")
+    })
+    .boxed()
+}
+
 fn scenario() -> impl Strategy<Value = String> {
-    let bottom = prop_oneof![1 => Just("kind = 'disk'".to_owned()), 3 => leaf()];
+    let bottom = prop_oneof![1 => Just("kind = 'disk'".to_owned()), 3 => leaf(), 1 => hybrid()];
     let parts = (any::<u32>(), 1..150u32, prop::collection::vec(cache(), 0..4), bottom);
     parts.prop_map(|(seed, pages, caches, bottom)| {
         let mut text = format!(

@@ -98,6 +98,11 @@ pub trait Device<P> {
         self.below().into_iter().try_for_each(|device| device.drain(meter))
     }
 
+    /// Evicts every page, if this layer is a buffer pool. Others keep theirs.
+    fn empty(&mut self, _meter: &mut Meter) -> Result<(), DeviceError> {
+        Ok(())
+    }
+
     /// The devices directly under this one.
     fn below(&mut self) -> Vec<&mut dyn Device<P>> {
         Vec::new()
@@ -175,6 +180,10 @@ impl<P, D: Device<P> + ?Sized> Device<P> for Box<D> {
 
     fn drain(&mut self, meter: &mut Meter) -> Result<(), DeviceError> {
         (**self).drain(meter)
+    }
+
+    fn empty(&mut self, meter: &mut Meter) -> Result<(), DeviceError> {
+        (**self).empty(meter)
     }
 
     fn below(&mut self) -> Vec<&mut dyn Device<P>> {

@@ -37,6 +37,20 @@ fn dirty_pages(outcome: &Outcome) -> Option<String> {
     caches.map(|cache| cache.dirty).reduce(|sum, dirty| sum + dirty).map(count)
 }
 
+fn counter(outcome: &Outcome, name: &str) -> Option<u64> {
+    outcome.layers.values().find_map(|layer| layer.counters.get(name).copied())
+}
+
+const PLACEMENT: &[Metric] = &[
+    ("Pages on flash at the end", |o| counter(o, "pages_on_flash").map(count)),
+    ("Migrations to flash", |o| counter(o, "migrations_to_flash").map(count)),
+    ("Migrations to magnetic", |o| counter(o, "migrations_to_magnetic").map(count)),
+    ("Cost over the optimum", |o| {
+        let least = counter(o, "optimal_cost_ns").filter(|&cost| cost > 0)?;
+        Some(real(counter(o, "cost_ns")? as f64 / least as f64))
+    }),
+];
+
 const RESTART: &[Metric] = &[
     ("Restart time", |o| Some(seconds(o.restart?.restart_s))),
     ("  recovering metadata", |o| Some(seconds(o.restart?.recovery_s))),
@@ -100,7 +114,7 @@ pub(crate) fn rows(outcomes: &[Outcome]) -> Vec<Vec<Row>> {
     };
     let groups = GROUPS
         .iter()
-        .chain([&RESTART])
+        .chain([&PLACEMENT, &RESTART])
         .map(|group| group.iter().filter_map(row).collect::<Vec<_>>());
     groups.filter(|group| !group.is_empty()).collect()
 }

@@ -74,6 +74,12 @@ pub(crate) fn all(outcomes: &[Outcome]) -> Vec<Chart> {
         each(trade_off, outcomes, |o| {
             Some(vec![(o.nand()?.erases as f64, o.flash_cache()?.hit_ratio?)])
         }),
+        over_the_run(
+            "Pages on flash over the run",
+            Axis::new("On flash (pages)"),
+            outcomes,
+            |at| Some(at.pages_on_flash? as f64),
+        ),
         wear("Wear per block", outcomes),
         valid_pages("Valid pages per collected block", outcomes),
         match outcomes.iter().any(|outcome| outcome.flash_cache().is_some()) {

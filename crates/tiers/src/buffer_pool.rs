@@ -46,16 +46,19 @@ impl<P: Payload, D: Device<P>, R: Replacement> BufferPool<P, D, R> {
     #[inline]
     fn make_room(&mut self, page: PageId, meter: &mut Meter) -> Result<(), DeviceError> {
         DeviceError::check_range(page, self.address_limit)?;
-        if self.directory.residents().is_full() {
-            self.directory.evict(Some(page), |victim| {
-                let data = self.frames[victim.slot].clone();
-                if victim.dirty {
-                    meter.because(Cause::WriteBack, |m| self.below.write(victim.page, data, m))
-                } else {
-                    self.below.demote(victim.page, data, meter)
-                }
-            })?;
-        }
+        if self.directory.residents().is_full() { self.evict(Some(page), meter) } else { Ok(()) }
+    }
+
+    #[inline]
+    fn evict(&mut self, incoming: Option<PageId>, meter: &mut Meter) -> Result<(), DeviceError> {
+        self.directory.evict(incoming, |victim| {
+            let data = self.frames[victim.slot].clone();
+            if victim.dirty {
+                meter.because(Cause::WriteBack, |m| self.below.write(victim.page, data, m))
+            } else {
+                self.below.demote(victim.page, data, meter)
+            }
+        })?;
         Ok(())
     }
 }
@@ -117,6 +120,10 @@ impl<P: Payload, D: Device<P>, R: Replacement> Device<P> for BufferPool<P, D, R>
             Ok::<_, DeviceError>(())
         })?;
         self.below.flush(meter)
+    }
+
+    fn empty(&mut self, meter: &mut Meter) -> Result<(), DeviceError> {
+        (0..self.directory.residents().stats().resident).try_for_each(|_| self.evict(None, meter))
     }
 
     fn below(&mut self) -> Vec<&mut dyn Device<P>> {

@@ -25,7 +25,9 @@ mod writers;
 pub use analysis::{Footprint, Packing, Profile, Reuse, Survey, Totals};
 pub use error::TraceError;
 pub use formats::formats;
-pub use generators::{DiskSim, Generator, HotCold, Model, Spread, Tpcc, Tpce, Tpch, Uniform, Zipf};
+pub use generators::{
+    BTree, DiskSim, Generator, HotCold, Model, Phase, Spread, Tpcc, Tpce, Tpch, Uniform, Zipf, Zone,
+};
 pub use held::Held;
 pub use input::{Input, decode_text};
 pub use request::{Addressing, Op, PageSize, Paging, Request, Volume};

@@ -4,6 +4,7 @@ use page_device::{Bytes, ConfigError, Nanos, PageId};
 
 /// What a request does.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
 pub enum Op {
     /// Reads.
     Read,
@@ -11,6 +12,8 @@ pub enum Op {
     Write,
     /// Says that the content is no longer needed.
     Trim,
+    /// Ends a phase of a model, after which buffer pools are emptied. It is not counted as a request.
+    EndPhase,
 }
 
 /// A volume of a trace. Volumes are numbered from 0 as they first appear.

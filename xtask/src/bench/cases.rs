@@ -13,6 +13,7 @@ pub(super) const GROUPS: &[(&str, Group)] = &[
     ("policies", policies),
     ("curve", curve),
     ("ftl", ftl),
+    ("hybrid", hybrid),
     ("length", length),
     ("sweep", sweep),
 ];
@@ -136,5 +137,15 @@ fn ftl(rig: &Rig) -> Result<()> {
     let writes = || rig.tierlab(&["run", "ssd", "--set", &workload, "--set", layers]);
     let costs = rig.medians([&writes, &|| peer.replay(&trace, PEER_ORACLE, "LRU", POOL)])?;
     speed("Host writes to a page FTL, 90% full, beside LRU requests", &costs, 0.7);
+    Ok(())
+}
+
+fn hybrid(rig: &Rig) -> Result<()> {
+    let (trace, peer) = (rig.zipf(REQUESTS, ORACLE)?, rig.peer()?);
+    let keys = ["--set", "layers.ram.lambda=0.5", "--set", "layers.ram.file_pages=1000000"];
+    let placing =
+        || rig.tierlab(&[&["run", "hybrid", "--trace", &trace, "--ram", POOL], &keys[..]].concat());
+    let costs = rig.medians([&placing, &|| peer.replay(&trace, PEER_ORACLE, "LRU", POOL)])?;
+    speed("`hybrid` placement at λ = 0.5, beside LRU", &costs, 1.0);
     Ok(())
 }

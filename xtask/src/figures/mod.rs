@@ -6,6 +6,7 @@ mod claim;
 mod face;
 mod mid_tier;
 mod page;
+mod placement;
 
 use std::path::PathBuf;
 
@@ -20,6 +21,7 @@ const PAPERS: &[(&str, Paper)] = &[
     ("admission", admission::reproduce),
     ("c-lash", c_lash::reproduce),
     ("face", face::reproduce),
+    ("placement", placement::reproduce),
 ];
 
 #[derive(Debug, clap::Args)]

@@ -39,6 +39,7 @@ const CHECKS: &[(&str, Check)] = &[
     ("replacement policies", tables::policies),
     ("three tiers", schemes::three_tiers),
     ("C-lash", schemes::c_lash),
+    ("placement", schemes::placement),
 ];
 
 pub(crate) fn run(dir: &Path) -> Result<()> {

@@ -91,3 +91,29 @@ pub(super) fn c_lash(dir: &Path, tally: &mut Tally) -> Result<()> {
     }
     Ok(())
 }
+
+pub(super) fn placement(dir: &Path, tally: &mut Tally) -> Result<()> {
+    for row in rows(&section(dir, "Placement")?) {
+        let name = row[0].trim_matches('`').to_lowercase().replace(' ', "-");
+        for (lambda, cell) in
+            ["0", "0.5", "0.9"].into_iter().zip(&row[1..]).filter(|(_, cell)| !cell.is_empty())
+        {
+            let pool = [
+                ("layers.ram.size", "5000"),
+                ("layers.ram.file_pages", "50000"),
+                ("layers.ram.lambda", lambda),
+            ];
+            let keys = [&pool[..], &[("workload.format", "ustc"), ("layers.ram.placement", &name)]]
+                .concat();
+            let outcome = verified(scenario("hybrid", dir, "ustc-5w-50w-zipf.txt", &keys)?)?;
+            // The preset's flash read, which is the unit of cost, takes 0.4 ms.
+            check(
+                tally,
+                &format!("{name} at λ = {lambda}"),
+                (outcome.time.elapsed_s / 0.4e-3).round() as u64,
+                cell,
+            )?;
+        }
+    }
+    Ok(())
+}

@@ -26,7 +26,15 @@ pub(super) fn traces(dir: &Path, tally: &mut Tally) -> Result<()> {
             println!("not checked, no such format: {file}");
             continue;
         }
-        let facts = lab.inspect(&scenario("ram-disk", dir, &file, &[])?)?;
+        let mut scenario = scenario("ram-disk", dir, &file, &[])?;
+        // Two bare numbers must never be guessed at.
+        if ["ustc", "flash-dbsim"].contains(&&*format) {
+            let asks =
+                lab.inspect(&scenario).is_err_and(|error| error.to_string().contains("--format"));
+            tally.holds(asks, &format!("{file} is read without asking for its format"));
+            scenario.set("workload.format", &format)?;
+        }
+        let facts = lab.inspect(&scenario)?;
         let detected = facts.format.unwrap_or_default();
         // The two are one layout, which no content can tell apart.
         let is_right = detected == format || (&*detected, &*format) == ("mqsim", "ssdsim");

@@ -64,6 +64,10 @@ impl<P, D: Device<P>> Device<P> for Named<D> {
         self.device.drain(meter)
     }
 
+    fn empty(&mut self, meter: &mut Meter) -> Result<(), DeviceError> {
+        self.device.empty(meter)
+    }
+
     fn below(&mut self) -> Vec<&mut dyn Device<P>> {
         self.device.below()
     }

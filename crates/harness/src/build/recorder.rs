@@ -3,7 +3,7 @@
 use std::cell::RefCell;
 use std::rc::Rc;
 
-use cachepolicy::{Event, Recording};
+use cachepolicy::{Event, Pause, Recording};
 use page_device::{Description, Device, DeviceError, Meter, PageId, Payload};
 
 /// What a layer receives does not depend on what it or those under it do, so they need not run.
@@ -27,6 +27,16 @@ impl<P: Payload> Device<P> for Recorder {
 
     fn trim(&mut self, page: PageId, _meter: &mut Meter) -> Result<(), DeviceError> {
         self.recording.borrow_mut().push(Event::Trim, page)
+    }
+
+    fn flush(&mut self, _meter: &mut Meter) -> Result<(), DeviceError> {
+        self.recording.borrow_mut().pause(Pause::Flush);
+        Ok(())
+    }
+
+    fn empty(&mut self, _meter: &mut Meter) -> Result<(), DeviceError> {
+        self.recording.borrow_mut().pause(Pause::Empty);
+        Ok(())
     }
 
     fn anticipate(&self, pages: &[PageId]) {

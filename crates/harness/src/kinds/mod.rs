@@ -6,6 +6,7 @@ mod drives;
 mod face;
 mod ftls;
 mod gc;
+mod hybrid;
 mod nand;
 
 use crate::Lab;
@@ -15,6 +16,7 @@ pub(crate) fn register(lab: Lab) -> Lab {
         .with_layer::<caches::SlotCacheKeys>()
         .with_layer::<caches::NfaKeys>()
         .with_layer::<face::FaceKeys>()
+        .with_layer::<hybrid::HybridKeys>()
         .with_layer::<buffers::WriteBufferKeys>()
         .with_layer::<ftls::PageFtlKeys>()
         .with_layer::<ftls::DftlKeys>()

@@ -16,7 +16,7 @@ use indexmap::IndexMap;
 pub(crate) use job::Job;
 use serde::Serialize;
 use serde::de::DeserializeOwned;
-use workloads::{DiskSim, Generator, HotCold, Tpcc, Tpce, Tpch, Uniform, Written, Zipf};
+use workloads::{BTree, DiskSim, Generator, HotCold, Tpcc, Tpce, Tpch, Uniform, Written, Zipf};
 
 use crate::build::Kind;
 use crate::outcome::Inspection;
@@ -56,6 +56,10 @@ impl Default for Lab {
             .with_generator::<DiskSim>(
                 "disksim",
                 "Sequential, local and uniform requests with sizes and times",
+            )
+            .with_generator::<BTree>(
+                "btree",
+                "Lookups, ranges, inserts and updates on a B+-tree, in phases",
             )
             .with_generator::<Tpcc>(
                 "tpcc",

@@ -47,6 +47,7 @@ impl Run<'_> {
             workload,
             layers,
             timeline: measured.timeline,
+            phases: measured.phases,
             notes: self.notes,
             scenario: serde_json::to_value(self.scenario).map_err(Error::failed)?,
         })

@@ -49,6 +49,8 @@ pub struct Outcome {
     pub layers: IndexMap<String, Layer>,
     /// The run in up to 100 stretches.
     pub timeline: Vec<Sample>,
+    /// The phases of a model that has them.
+    pub phases: Vec<Phase>,
     /// Choices made for the user, and reasons for care.
     pub notes: Vec<String>,
     /// The scenario with every size and default filled in.
@@ -175,10 +177,25 @@ pub struct Latency {
 pub struct Sample {
     /// The requests measured when the stretch ends.
     pub requests: u64,
+    /// The pages that a `hybrid` layer has on flash by then.
+    pub pages_on_flash: Option<u64>,
     /// Of the cache in RAM.
     pub ram_hit_ratio: Option<f64>,
     /// Of the cache on flash.
     pub flash_hit_ratio: Option<f64>,
     /// NAND programs per page that the device received.
     pub device_write_amplification: Option<f64>,
+}
+
+/// One phase of a model.
+#[skip_serializing_none]
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Phase {
+    /// The requests measured when it ends.
+    pub requests: u64,
+    /// The service time of all devices within it, including the emptying of pools at its end.
+    pub busy_s: f64,
+    /// The pages that a `hybrid` layer has on flash by then.
+    pub pages_on_flash: Option<u64>,
 }

@@ -19,10 +19,12 @@ pub(crate) use stack::{Plain, Stack};
 use timeline::Timeline;
 pub(crate) use verify::Verified;
 pub(crate) use window::Window;
-use workloads::{Packing, PageSize, Paging, Request, Stream, Totals, WorkloadInfo, for_each_batch};
+use workloads::{
+    Op, Packing, PageSize, Paging, Request, Stream, Totals, WorkloadInfo, for_each_batch,
+};
 
 use crate::Error;
-use crate::outcome::Sample;
+use crate::outcome::{Phase, Sample};
 use crate::progress::Pass;
 use crate::scenario::settings::Finish;
 
@@ -56,6 +58,7 @@ pub(crate) struct Measurements {
     pub(crate) times: Times,
     pub(crate) layers: Vec<LayerStats>,
     pub(crate) timeline: Vec<Sample>,
+    pub(crate) phases: Vec<Phase>,
 }
 
 pub(crate) struct Replay {
@@ -96,7 +99,17 @@ impl Replay {
         let Schedule { warmup, finish, .. } = self.schedule;
         let served = for_each_batch(stream, |batch, share| {
             progress.reach(share);
-            self.serve(stack, batch)
+            if batch.iter().all(|request| request.op != Op::EndPhase) {
+                return self.serve(stack, batch);
+            }
+            for (index, requests) in batch.split(|request| request.op == Op::EndPhase).enumerate() {
+                if index > 0 {
+                    self.host.between_requests(|meter| stack.layers().empty_all(meter))?;
+                    self.timeline.end_phase(self.totals.requests(), &stack.layers().all_stats());
+                }
+                self.serve(stack, requests)?;
+            }
+            Ok(())
         });
         let finished = served.and_then(|()| {
             self.host.between_requests(|meter| match finish {
@@ -124,6 +137,7 @@ impl Replay {
             totals: self.totals,
             times: self.host.clock.finish(),
             layers,
+            phases: std::mem::take(&mut self.timeline.phases),
             timeline: self.timeline.into_samples(),
         })
     }

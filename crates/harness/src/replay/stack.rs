@@ -93,6 +93,7 @@ pub(crate) trait Stack {
 pub(crate) trait Layers {
     fn flush_all(&mut self, meter: &mut Meter) -> Result<(), DeviceError>;
     fn drain_all(&mut self, meter: &mut Meter) -> Result<(), DeviceError>;
+    fn empty_all(&mut self, meter: &mut Meter) -> Result<(), DeviceError>;
     fn all_stats(&mut self) -> Vec<LayerStats>;
     fn reset_all_stats(&mut self);
 }
@@ -104,6 +105,14 @@ impl<P> Layers for Layer<P> {
 
     fn drain_all(&mut self, meter: &mut Meter) -> Result<(), DeviceError> {
         self.drain(meter)
+    }
+
+    fn empty_all(&mut self, meter: &mut Meter) -> Result<(), DeviceError> {
+        let mut result = Ok(());
+        self.visit(&mut |layer| {
+            result = std::mem::replace(&mut result, Ok(())).and_then(|()| layer.empty(meter))
+        });
+        result
     }
 
     fn all_stats(&mut self) -> Vec<LayerStats> {
@@ -134,7 +143,7 @@ impl Stack for Plain {
             host.issue(requests, |op, page, meter| match op {
                 Op::Read => top.read(page, meter),
                 Op::Write => top.write(page, (), meter),
-                Op::Trim => top.trim(page, meter),
+                _ => top.trim(page, meter),
             })?;
         }
         Ok(())

@@ -1,8 +1,8 @@
 //! How a run develops, in a bounded number of samples.
 
-use page_device::LayerStats;
+use page_device::{Cause, LayerStats, Nanos};
 
-use crate::outcome::{Sample, pages_received, ratio};
+use crate::outcome::{Phase, Sample, pages_received, ratio};
 
 const MOST_SAMPLES: usize = 100;
 
@@ -13,17 +13,29 @@ struct Mark {
     ram_hits: [u64; 2],
     flash_hits: [u64; 2],
     programs: [u64; 2],
+    pages_on_flash: Option<u64>,
+}
+
+fn pages_on_flash(layers: &[LayerStats]) -> Option<u64> {
+    layers.iter().find_map(|layer| layer.counters.get("pages_on_flash").copied())
 }
 
 /// When it is full, every other mark goes and the interval doubles.
 pub(super) struct Timeline {
     interval: u64,
     marks: Vec<Mark>,
+    pub(super) phases: Vec<Phase>,
+    busy_before_phase: Nanos,
 }
 
 impl Default for Timeline {
     fn default() -> Self {
-        Self { interval: 250, marks: Vec::new() }
+        Self {
+            interval: 250,
+            marks: Vec::new(),
+            phases: Vec::new(),
+            busy_before_phase: Nanos::ZERO,
+        }
     }
 }
 
@@ -51,10 +63,28 @@ impl Timeline {
         if requests < self.next_due() - self.interval / 2 {
             self.marks.pop();
         }
-        self.marks.push(Mark { requests, ram_hits: hits(false), flash_hits: hits(true), programs });
+        self.marks.push(Mark {
+            requests,
+            ram_hits: hits(false),
+            flash_hits: hits(true),
+            programs,
+            pages_on_flash: pages_on_flash(layers),
+        });
         if self.marks.len() == MOST_SAMPLES {
             self.marks = self.marks.iter().copied().skip(1).step_by(2).collect();
             self.interval *= 2;
+        }
+    }
+
+    /// A phase of the warm-up has no requests, and is left out.
+    pub(super) fn end_phase(&mut self, requests: u64, layers: &[LayerStats]) {
+        if requests > 0 {
+            let media = layers.iter().filter_map(|layer| layer.medium.as_ref());
+            let busy: Nanos =
+                media.flat_map(|medium| Cause::all().map(|cause| medium.busy(cause))).sum();
+            let busy_s =
+                busy.since(std::mem::replace(&mut self.busy_before_phase, busy)).as_secs_f64();
+            self.phases.push(Phase { requests, busy_s, pages_on_flash: pages_on_flash(layers) });
         }
     }
 
@@ -66,6 +96,7 @@ impl Timeline {
             };
             Sample {
                 requests: end.requests,
+                pages_on_flash: end.pages_on_flash,
                 ram_hit_ratio: between(start.ram_hits, end.ram_hits),
                 flash_hit_ratio: between(start.flash_hits, end.flash_hits),
                 device_write_amplification: between(start.programs, end.programs),

@@ -83,7 +83,7 @@ impl Stack for Verified {
                 let stamp = Stamp::new(page, history.writes);
                 self.top.write(page, stamp, meter)
             }
-            Op::Trim => {
+            _ => {
                 if self.pages.contains_key(&page) {
                     let history = self.change(page);
                     (history.is_trimmed, history.flushed) = (true, 0);

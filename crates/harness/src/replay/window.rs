@@ -27,6 +27,7 @@ impl Stream for Window<'_> {
             if self.source.is_empty() {
                 break;
             }
+            self.source.retain(|request| request.op != Op::EndPhase);
             for (_, &request) in
                 (self.passed..).zip(&self.source).filter(|(at, _)| self.requests.contains(at))
             {

@@ -15,5 +15,6 @@ pub(super) const ALL: &[(&str, &str)] = presets![
     "lazy-cleaning",
     "face",
     "ssd",
-    "c-lash"
+    "c-lash",
+    "hybrid"
 ];

@@ -32,7 +32,8 @@ impl Survey {
         let (mut ends, mut pages) = (vec![None; 1 << 16], Vec::new());
         for_each_batch(&mut *workload.last_stream()?, |batch, share| {
             survey.totals.add(batch);
-            for request in batch.iter().filter(|request| request.op != Op::Trim) {
+            for request in batch.iter().filter(|request| matches!(request.op, Op::Read | Op::Write))
+            {
                 let length = u64::from(request.length);
                 survey.by_length[length.next_power_of_two().ilog2() as usize] += 1;
                 let end = &mut ends[usize::from(request.volume.0)];

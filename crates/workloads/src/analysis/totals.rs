@@ -52,11 +52,12 @@ impl Totals {
     /// Counts more requests.
     pub fn add(&mut self, requests: &[Request]) {
         // Sums without branches, since reads and writes alternate at random.
-        let (mut moved, mut written, mut trims) = ([0u64; 2], [0u64; 3], 0);
+        let (mut moved, mut written, mut trims, mut phases) = ([0u64; 2], [0u64; 3], 0, 0);
         let (mut earliest, mut latest, mut last_volume) = (self.earliest, self.latest, 0);
         for request in requests {
-            if request.op == Op::Trim {
+            if matches!(request.op, Op::Trim | Op::EndPhase) {
                 trims += 1;
+                phases += u64::from(request.op == Op::EndPhase);
             } else {
                 let (pages, length) =
                     (u64::from(self.paging.span(request).1), u64::from(request.length));
@@ -80,7 +81,7 @@ impl Totals {
         self.bytes_written = grow(self.bytes_written, length_written);
         self.read_requests += requests.len() as u64 - writes - trims;
         self.write_requests += writes;
-        self.trim_requests += trims;
+        self.trim_requests += trims - phases;
         self.page_reads += pages - pages_written;
         self.page_writes += pages_written;
         self.volumes = self.volumes.max(u32::from(last_volume) + 1);

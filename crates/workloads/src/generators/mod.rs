@@ -1,9 +1,11 @@
 //! Synthetic workloads. They are models, and the same seed gives the same requests.
 
+mod btree;
 mod database;
 mod disksim;
 mod independent;
 
+pub use btree::{BTree, Phase, Zone};
 pub use database::{Tpcc, Tpce, Tpch};
 pub use disksim::{DiskSim, Spread};
 pub use independent::{HotCold, Uniform, Zipf};

@@ -8,7 +8,7 @@ use std::io::{self, BufWriter, Seek, Write};
 use std::path::Path;
 
 use crate::{
-    PageSize, Paging, Request, Totals, TraceError, Workload, WorkloadInfo, for_each_batch,
+    Op, PageSize, Paging, Request, Totals, TraceError, Workload, WorkloadInfo, for_each_batch,
 };
 
 /// Turns requests into the bytes of one format.
@@ -72,11 +72,12 @@ pub fn write_trace(
     let mut encoder = start(workload.info(), page_size);
     let mut draft = draft_beside(path).map_err(failed)?;
     let mut totals = Totals::new(workload.info().addressing, page_size);
-    let mut bytes = Vec::new();
+    let (mut bytes, mut has_phases) = (Vec::new(), false);
     encoder.begin(&mut bytes).map_err(failed)?;
     for_each_batch(&mut *workload.last_stream()?, |batch, share| {
         progress(share);
         totals.add(batch);
+        has_phases |= batch.iter().any(|request| request.op == Op::EndPhase);
         // A few at a time, since one request may become a million records.
         for requests in batch.chunks(8) {
             encoder.encode(requests, &mut bytes).map_err(failed)?;
@@ -89,7 +90,11 @@ pub fn write_trace(
     })?;
     draft.write_all(&bytes).and_then(|()| encoder.finish(draft.as_file_mut())).map_err(failed)?;
     publish(draft, path).map_err(failed)?;
-    Ok(Written { losses: encoder.losses(&totals), totals })
+    let mut losses = encoder.losses(&totals);
+    losses.extend(
+        has_phases.then_some("The ends of phases were left out, so no pool will be emptied."),
+    );
+    Ok(Written { losses, totals })
 }
 
 /// Whether a path is standard output, a pipe or a device, which a rename must not replace.

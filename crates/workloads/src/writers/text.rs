@@ -27,7 +27,7 @@ impl Encoder for Pages {
                 out.extend(match request.op {
                     Op::Read => b"r,",
                     Op::Write => b"w,",
-                    Op::Trim => b"t,",
+                    Op::Trim | Op::EndPhase => b"t,",
                 });
                 out.extend(itoa::Buffer::new().format(page.0).as_bytes());
                 if self.timed {

@@ -122,6 +122,18 @@ pub(in crate::formats) const FORMATS: &[TableFormat] = &[
         "The traces of the ARC paper: `start count ignored number`",
         &[("start", Page), ("count", PageCount), ("ignored", Number), ("number", Number)],
     ),
+    commas(
+        "ustc",
+        "`op,page`, where 1 is a write; needs --format",
+        &[("ustcop", Op(OpCode::OneIsWrite)), PAGE],
+    )
+    .by(Detection::Header),
+    blanks(
+        "flash-dbsim",
+        "Flash-DBSim: `page op`, where 1 is a write; needs --format",
+        &[PAGE, ("dbsimop", Op(OpCode::OneIsWrite))],
+    )
+    .by(Detection::Header),
     commas("pages", PAGES, &[OP, PAGE, SECONDS]),
     commas("pages", PAGES, &[OP, PAGE]),
     commas("pages", PAGES, &[PAGE, ("iswrite", Op(OpCode::OneIsWrite))]).by(Detection::Header),

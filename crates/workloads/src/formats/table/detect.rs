@@ -22,7 +22,9 @@ pub(in crate::formats) fn detect(sample: &str, wanted: Option<&str>) -> Result<L
     }
 
     let mut fits: Vec<_> = (formats.iter())
-        .filter(|format| format.detection != Detection::Header)
+        .filter(|format| {
+            format.detection != Detection::Header || (wanted.is_some() && format.name != "pages")
+        })
         .filter_map(|format| Fit::best(format, &lines))
         .collect();
     let most = fits.iter().map(|fit| fit.lines).max().unwrap_or(0);
@@ -40,6 +42,15 @@ pub(in crate::formats) fn detect(sample: &str, wanted: Option<&str>) -> Result<L
         };
     }
     let (number, line) = lines.first().copied().unwrap_or_default();
+    let fits_all = |format: &&&TableFormat| {
+        Fit::best(format, &lines).is_some_and(|fit| fit.lines == lines.len())
+    };
+    if let Some(format) = formats.iter().filter(|format| format.name != "pages").find(fits_all) {
+        let name = format.name;
+        return Err(format!(
+            "has two bare numbers a line; if 1 means a write, confirm that with `--format {name}`"
+        ));
+    }
     Err(format!(
         "is in no known format: line {number} is {}; `--format NAME` shows what does not fit",
         excerpt(line)

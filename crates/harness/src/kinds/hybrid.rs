@@ -1,0 +1,105 @@
+//! `hybrid`.
+
+use hybrid_placement::{
+    Conservative, Fixed, Hybrid, HybridConfig, HybridPool, Lambda, Optimal, Optimistic, Placement,
+    Prices, Side,
+};
+use page_device::{Device, Payload};
+use serde::{Deserialize, Serialize};
+
+use crate::{Context, Error, Layer, LayerKind, PolicyChoice, Size};
+
+#[derive(Clone, Copy, Default, Serialize, Deserialize)]
+#[serde(rename_all = "kebab-case")]
+enum PlacementKey {
+    Conservative,
+    ConservativeAsPrinted,
+    Optimistic,
+    #[default]
+    Hybrid,
+    Optimal,
+    FlashOnly,
+    MagneticOnly,
+}
+
+#[derive(Clone, Copy, Serialize, Deserialize)]
+#[serde(rename_all = "kebab-case")]
+enum Adaptive {
+    Adaptive,
+}
+
+#[derive(Clone, Copy, Serialize, Deserialize)]
+#[serde(untagged, expecting = "expected a number from 0 to 1, or \"adaptive\"")]
+enum LambdaKey {
+    Fixed(f64),
+    Named(Adaptive),
+}
+
+#[derive(Default, Serialize, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub(super) struct HybridKeys {
+    size: Option<Size>,
+    placement: PlacementKey,
+    policy: PolicyChoice,
+    lambda: Option<LambdaKey>,
+    file_pages: Option<Size>,
+    fetch_on_write: bool,
+    flash_size: Option<Size>,
+    batch: u64,
+    scan_pages: Option<u64>,
+}
+
+impl LayerKind for HybridKeys {
+    const NAME: &str = "hybrid";
+    const SUMMARY: &str = "A buffer pool that keeps each page on flash or on a magnetic disk";
+    const LINKS: &[&str] = &["flash", "magnetic"];
+
+    fn build<P: Payload>(&mut self, context: &mut Context<'_, P>) -> Result<Layer<P>, Error> {
+        if context.restart().is_some() {
+            return Err(Error::bad_input(
+                "cannot restart after a crash: only RAM knows which disk has a page",
+            ));
+        }
+        let file_pages =
+            context.settle(&mut self.file_pages)?.map_or_else(|| context.footprint(), Ok)?;
+        self.file_pages = Some(Size::Count(file_pages));
+        if self.batch > 0 && self.flash_size.is_none() {
+            // Pages can be written in order only if they lie in slots.
+            self.flash_size = self.file_pages;
+        }
+        let mut config = HybridConfig::new(context.ram_pages(&mut self.size)?, file_pages);
+        (config.fetch_on_write, config.batch, config.scan_pages) =
+            (self.fetch_on_write, self.batch, self.scan_pages);
+        config.flash_size = context.settle(&mut self.flash_size)?;
+        config.lambda = match self.lambda.unwrap_or(LambdaKey::Fixed(0.0)) {
+            LambdaKey::Fixed(share) => Lambda::Fixed(share),
+            LambdaKey::Named(_) => Lambda::Adaptive,
+        };
+        let flash = if config.flash_size.is_some() {
+            context.slots("flash", config.flash_size)
+        } else {
+            context.below("flash")
+        }?;
+        let magnetic = context.below("magnetic")?;
+        let placement: Box<dyn Placement> = match self.placement {
+            PlacementKey::Conservative => Box::<Conservative>::default(),
+            PlacementKey::ConservativeAsPrinted => Box::new(Conservative::as_printed()),
+            PlacementKey::Optimistic => Box::<Optimistic>::default(),
+            PlacementKey::Hybrid => Box::<Hybrid>::default(),
+            PlacementKey::FlashOnly => Box::new(Fixed(Side::Flash)),
+            PlacementKey::MagneticOnly => Box::new(Fixed(Side::Magnetic)),
+            PlacementKey::Optimal => {
+                let (policy, future) =
+                    (context.online_replacement(&mut self.policy)?, context.recording());
+                let prices = Prices::new(flash.describe().costs, magnetic.describe().costs, 0.0);
+                Box::new(Optimal::new(&future, policy, config, &prices)?)
+            }
+        };
+        let policy = context.online_replacement(&mut self.policy)?;
+        Ok(context.layer(HybridPool::new(flash, magnetic, placement, policy, config)?))
+    }
+
+    fn passes_addresses(&self, link: &str) -> bool {
+        link != "flash" || (self.flash_size.is_none() && self.batch == 0)
+    }
+}

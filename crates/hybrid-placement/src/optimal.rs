@@ -1,0 +1,131 @@
+//! The least cost of a page's stays: as it grows, and the decisions that reach it.
+
+use cachepolicy::{Event, Pause, Recording, Replacement};
+use page_device::{Bytes, ConfigError, Device, Drive, Meter};
+
+use crate::placement::entry;
+use crate::{HybridConfig, HybridPool, Lambda, Placement, Prices, Side, Stay};
+
+/// What an eviction from one side to the same or the other costs.
+#[inline]
+pub(crate) fn eviction_cost(prices: &Prices, from: Side, to: Side, dirty: bool) -> i128 {
+    prices.of(to, 0, (dirty || from != to).into())
+}
+
+/// For each side, how much more than the cheapest history of a page the cheapest that ends there
+/// costs.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Bound([i64; 2]);
+
+impl Bound {
+    pub(crate) fn starting_on(side: Side) -> Self {
+        Self(Side::BOTH.map(|own| if own == side { 0 } else { i64::MAX }))
+    }
+
+    /// Gives the growth of the least cost.
+    #[inline]
+    fn advance(&mut self, cost: impl Fn(&Self, Side) -> i128) -> i128 {
+        let costs = Side::BOTH.map(|side| cost(self, side));
+        let least = costs[0].min(costs[1]);
+        self.0 = costs.map(|cost| (cost - least).min(i64::MAX.into()) as i64);
+        least
+    }
+
+    #[inline]
+    pub(crate) fn access(&mut self, prices: &Prices, reads: u64, writes: u64) -> i128 {
+        self.advance(|bound, side| {
+            i128::from(bound.0[side as usize]) + prices.of(side, reads, writes)
+        })
+    }
+
+    #[inline]
+    pub(crate) fn evict(&mut self, prices: &Prices, dirty: bool) -> i128 {
+        self.advance(|bound, to| {
+            let [one, other] = Side::BOTH.map(|from| {
+                i128::from(bound.0[from as usize]) + eviction_cost(prices, from, to, dirty)
+            });
+            one.min(other)
+        })
+    }
+}
+
+/// The cheapest placement, found backwards from the end of a recorded workload.
+#[derive(Clone, Debug)]
+pub struct Optimal {
+    /// For each eviction, the last first: where to go from each side.
+    decisions: Vec<[Side; 2]>,
+}
+
+struct Diary<'a>(&'a mut Vec<Stay>);
+
+impl Placement for Diary<'_> {
+    fn decide(&mut self, stay: &Stay, _prices: &Prices) -> Side {
+        self.0.push(*stay);
+        stay.side
+    }
+}
+
+impl Optimal {
+    /// For a pool with this policy and config that will receive exactly what was recorded. Its
+    /// evictions must not depend on the placement, so only the paper's plain pool will do.
+    pub fn new(
+        future: &Recording,
+        policy: impl Replacement,
+        config: HybridConfig,
+        prices: &Prices,
+    ) -> Result<Self, ConfigError> {
+        if config.lambda != Lambda::Fixed(0.0)
+            || config.flash_size.or(config.scan_pages).is_some()
+            || config.batch > 0
+        {
+            return Err(ConfigError::new(
+                "the optimal placement needs `lambda = 0`, and no `flash_size`, `batch` or `scan_pages`",
+            ));
+        }
+        let (mut stays, meter) = (Vec::new(), &mut Meter::default());
+        let mut pool =
+            HybridPool::new(Drive::ssd(), Drive::disk(), Diary(&mut stays), policy, config)?;
+        let mut pauses = future.pauses().iter().peekable();
+        for (index, event) in future.events().map(Some).chain([None]).enumerate() {
+            while let Some((_, pause)) = pauses.next_if(|(at, _)| *at == index) {
+                if *pause == Pause::Flush { pool.flush(meter) } else { pool.empty(meter) }?;
+            }
+            match event.map(|(event, page)| (event, future.pages().page(page))) {
+                Some((Event::Read, page)) => pool.read(page, meter)?,
+                Some((Event::Write, page)) => pool.write(page, (), meter)?,
+                Some((Event::Trim, page)) => pool.trim(page, meter)?,
+                _ => {}
+            }
+        }
+
+        let before_eviction =
+            |stay: &Stay, side| prices.of(side, stay.fetched.into(), stay.flushes.into());
+        let mut to_come = Vec::<[i128; 2]>::new();
+        pool.open_stays().for_each(|stay| {
+            *entry(&mut to_come, stay.page) = Side::BOTH.map(|side| before_eviction(stay, side))
+        });
+        drop(pool);
+        let decide = |stay: &Stay| {
+            let after = entry(&mut to_come, stay.page);
+            let cost =
+                |from, to: Side| eviction_cost(prices, from, to, stay.dirty) + after[to as usize];
+            let best = Side::BOTH.map(|from| {
+                if cost(from, from.other()) < cost(from, from) { from.other() } else { from }
+            });
+            *after = Side::BOTH
+                .map(|from| before_eviction(stay, from) + cost(from, best[from as usize]));
+            best
+        };
+        Ok(Self { decisions: stays.iter().rev().map(decide).collect() })
+    }
+}
+
+impl Placement for Optimal {
+    fn decide(&mut self, stay: &Stay, _prices: &Prices) -> Side {
+        self.decisions.pop().map_or(stay.side, |best| best[stay.side as usize])
+    }
+
+    fn ram_per_page(&self) -> Bytes {
+        Bytes(1)
+    }
+}

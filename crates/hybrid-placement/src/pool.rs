@@ -1,0 +1,239 @@
+//! The buffer pool.
+
+use cachepolicy::{AccessKind, Directory, PerSlot, Replacement, Slot};
+use page_device::{
+    Bytes, ConfigError, Description, Device, DeviceError, LayerStats, Meter, PageId, Payload,
+    Traffic,
+};
+
+use crate::disks::{Counts, Disks};
+use crate::optimal::Bound;
+use crate::segments::Segments;
+use crate::tuner::Tuner;
+use crate::{HybridConfig, Lambda, Placement, Prices, Side, Stay};
+
+#[derive(Clone, Debug)]
+struct Frame<P> {
+    data: P,
+    stay: Stay,
+    is_scanned: bool,
+}
+
+/// A write-back pool in RAM that puts each evicted page on the disk that a [`Placement`] chooses.
+///
+/// Which disk has a page is known only in RAM, so the pool cannot be recovered after a crash.
+#[derive(Debug)]
+pub struct HybridPool<P, F, M, L, R> {
+    disks: Disks<F, M>,
+    placement: L,
+    directory: Directory<Segments<R>>,
+    frames: PerSlot<Frame<P>>,
+    tuner: Option<Tuner>,
+    config: HybridConfig,
+    description: Description,
+    /// The last page that missed, and the length of the run that it ends.
+    run: (PageId, u64),
+    traffic: Traffic,
+}
+
+impl<P: Payload, F: Device<P>, M: Device<P>, L: Placement, R: Replacement>
+    HybridPool<P, F, M, L, R>
+{
+    /// An empty pool, whose time segment is ordered by `policy`. The devices give the costs.
+    pub fn new(
+        flash: F,
+        magnetic: M,
+        placement: L,
+        policy: R,
+        config: HybridConfig,
+    ) -> Result<Self, ConfigError> {
+        let (of_flash, mut description) = (flash.describe(), magnetic.describe());
+        config.check(of_flash.capacity)?;
+        match config.flash_size {
+            Some(_) if placement.first_side() == Side::Flash => {
+                return Err(ConfigError::new("a flash that holds every page cannot be limited"));
+            }
+            Some(_) => {}
+            None => {
+                description.capacity =
+                    description.capacity.into_iter().chain(of_flash.capacity).min()
+            }
+        }
+        let miss_chance = (1.0 - config.size as f64 / config.file_pages.max(1) as f64).max(0.0);
+        let prices = Prices::new(of_flash.costs, description.costs, miss_chance);
+        let (cost_pages, tuner) = match config.lambda {
+            Lambda::Fixed(share) => ((share * config.size as f64) as u64, None),
+            Lambda::Adaptive => (0, Some(Tuner::new(config.size)?)),
+        };
+        let directory = Directory::new(Segments::new(policy, &prices, cost_pages), config.size)?;
+        let (disks, (frames, run, traffic)) =
+            (Disks::new(flash, magnetic, prices, config), Default::default());
+        Ok(Self { disks, placement, directory, frames, tuner, config, description, run, traffic })
+    }
+
+    /// Gives back the flash and the magnetic disk.
+    pub fn into_parts(self) -> (F, M) {
+        (self.disks.flash, self.disks.magnetic)
+    }
+
+    /// The disk that has a page.
+    pub fn side_of(&self, page: PageId) -> Side {
+        self.disks
+            .numbers
+            .find(page)
+            .map_or(self.placement.first_side(), |number| self.disks.side(number))
+    }
+
+    pub(crate) fn open_stays(&self) -> impl Iterator<Item = &Stay> {
+        let slots = (0..self.config.size as u32).take(self.disks.homes.len()).map(Slot);
+        slots
+            .filter(|&slot| self.directory.residents().get(slot).is_some())
+            .map(|slot| &self.frames[slot].stay)
+    }
+
+    #[inline]
+    fn evict(&mut self, incoming: Option<PageId>, meter: &mut Meter) -> Result<(), DeviceError> {
+        self.directory.evict(incoming, |victim| {
+            let Frame { data, stay, is_scanned } = self.frames[victim.slot].clone();
+            let stay = Stay { dirty: victim.dirty, ..stay };
+            let is_passing = is_scanned && (stay.reads, stay.writes) == (1, 0);
+            let wanted = if is_passing {
+                stay.side
+            } else {
+                self.placement.decide(&stay, &self.disks.prices)
+            };
+            self.disks.evict((victim.page, stay.page), data, stay.dirty, wanted, meter)
+        })?;
+        while let Some(number) = self.disks.moved.pop() {
+            if let Some(slot) = self.directory.residents().find(self.disks.numbers.page(number)) {
+                self.frames[slot].stay.side = self.disks.side(number);
+                self.directory.policy_mut().set_side(slot, self.disks.side(number));
+            }
+        }
+        Ok(())
+    }
+
+    #[inline]
+    fn access(
+        &mut self,
+        page: PageId,
+        kind: AccessKind,
+        meter: &mut Meter,
+    ) -> Result<&mut Frame<P>, DeviceError> {
+        let fetched = kind == AccessKind::Read || self.config.fetch_on_write;
+        if let Some(tuner) = &mut self.tuner {
+            let disks = &self.disks;
+            let side = |page| {
+                disks
+                    .numbers
+                    .find(page)
+                    .map_or(self.placement.first_side(), |number| disks.side(number))
+            };
+            let price = |page, reads, writes| disks.prices.of(side(page), reads, writes);
+            self.directory.policy_mut().cost_target =
+                tuner.observe((page, kind, fetched), price, disks.pool_cost)?;
+        }
+        if let Some(slot) = self.directory.access(page, kind) {
+            return Ok(&mut self.frames[slot]);
+        }
+        DeviceError::check_range(page, self.description.capacity)?;
+        let (number, is_first) = self.disks.number(page, self.placement.first_side());
+        if self.directory.residents().is_full() {
+            self.evict(Some(page), meter)?;
+        }
+        let data = if fetched { self.disks.fetch(page, number, meter)? } else { P::blank() };
+        self.run = (page, if page.0.wrapping_sub(self.run.0.0) == 1 { self.run.1 + 1 } else { 1 });
+        let (slot, side) = (self.directory.insert(page, kind), self.disks.side(number));
+        self.directory.policy_mut().set_side(slot, side);
+        let stay = Stay {
+            page: number,
+            side,
+            fetched,
+            is_new: is_first && kind == AccessKind::Write,
+            ..Stay::default()
+        };
+        let is_scanned = self.config.scan_pages.is_some_and(|pages| self.run.1 > pages);
+        self.frames.set(slot, Frame { data, stay, is_scanned });
+        Ok(&mut self.frames[slot])
+    }
+}
+
+impl<P: Payload, F: Device<P>, M: Device<P>, L: Placement, R: Replacement> Device<P>
+    for HybridPool<P, F, M, L, R>
+{
+    fn read(&mut self, page: PageId, meter: &mut Meter) -> Result<P, DeviceError> {
+        self.traffic.reads += 1;
+        let frame = self.access(page, AccessKind::Read, meter)?;
+        frame.stay.reads = frame.stay.reads.saturating_add(1);
+        Ok(frame.data.clone())
+    }
+
+    fn write(&mut self, page: PageId, data: P, meter: &mut Meter) -> Result<(), DeviceError> {
+        self.traffic.writes += 1;
+        let frame = self.access(page, AccessKind::Write, meter)?;
+        (frame.data, frame.stay.writes) = (data, frame.stay.writes.saturating_add(1));
+        Ok(())
+    }
+
+    fn anticipate(&self, pages: &[PageId]) {
+        self.directory.anticipate(pages);
+        self.disks.numbers.anticipate(pages);
+    }
+
+    fn describe(&self) -> Description {
+        self.description
+    }
+
+    /// A resident page keeps its frame, so that its stay ends like any other.
+    fn trim(&mut self, page: PageId, meter: &mut Meter) -> Result<(), DeviceError> {
+        self.traffic.trims += 1;
+        if let Some(slot) = self.directory.residents().find(page) {
+            self.frames[slot].data = P::blank();
+        }
+        self.disks.trim(page, self.side_of(page), meter)
+    }
+
+    fn flush(&mut self, meter: &mut Meter) -> Result<(), DeviceError> {
+        for dirty in self.directory.residents().dirty_pages() {
+            let Frame { data, stay, .. } = &mut self.frames[dirty.slot];
+            self.disks.write_back(dirty.page, stay.page, data.clone(), meter)?;
+            if std::mem::take(&mut stay.is_new) {
+                (stay.reads, stay.writes) = (0, 0);
+            }
+            stay.flushes = stay.flushes.saturating_add(1);
+            self.directory.written_back(dirty.slot);
+        }
+        self.disks.flash.flush(meter)?;
+        self.disks.magnetic.flush(meter)
+    }
+
+    fn empty(&mut self, meter: &mut Meter) -> Result<(), DeviceError> {
+        (0..self.directory.residents().stats().resident).try_for_each(|_| self.evict(None, meter))
+    }
+
+    fn below(&mut self) -> Vec<&mut dyn Device<P>> {
+        vec![&mut self.disks.flash, &mut self.disks.magnetic]
+    }
+
+    fn stats(&self) -> LayerStats {
+        let (mut stats, counts) = (LayerStats::new(self.traffic), self.disks.counts);
+        stats.cache = Some(self.directory.residents().stats());
+        let of_pages = self.placement.ram_per_page().0 * self.disks.homes.len() as u64;
+        stats.table_ram = Bytes(self.directory.table_ram(Bytes(0)).0 + of_pages);
+        stats.counters.extend([
+            ("pages_on_flash", self.disks.on_flash),
+            ("migrations_to_flash", counts.to_flash),
+            ("migrations_to_magnetic", counts.to_magnetic),
+            ("cost_ns", counts.cost.try_into().unwrap_or(u64::MAX)),
+            ("optimal_cost_ns", counts.least_cost.try_into().unwrap_or(u64::MAX)),
+            ("cost_segment_pages", self.directory.policy().cost_target),
+        ]);
+        stats
+    }
+
+    fn reset_stats(&mut self) {
+        self.directory.reset_stats();
+        (self.traffic, self.disks.counts) = (Traffic::default(), Counts::default());
+        self.disks.homes.iter_mut().for_each(|home| home.bound = Bound::starting_on(home.side));
+    }
+}

@@ -1,0 +1,208 @@
+//! Placement against brute force, its competitive bound, and a plain pool.
+#![cfg(test)]
+
+use cachepolicy::{AccessKind, Directory, Event, Lru, Recording};
+use hybrid_placement::{
+    Conservative, Hybrid, HybridConfig, HybridPool, Lambda, Optimal, Optimistic, Placement, Prices,
+    Side, Stay,
+};
+use page_device::{
+    Costs, Device, Drive, DriveConfig, MediumKind, Meter, Nanos, PageId, Payload, Stamp,
+};
+use rand::{RngExt, SeedableRng};
+use rand_pcg::Pcg64Mcg;
+
+const FLASH: Costs = Costs { read: Nanos(1), write: Nanos(118) };
+const MAGNETIC: Costs = Costs { read: Nanos(23), write: Nanos(12) };
+
+/// Pages, each with whether it is written.
+type Script = Vec<(u64, bool)>;
+type Pool<L> = HybridPool<Stamp, Drive<Stamp>, Drive<Stamp>, L, Lru>;
+
+fn replay<L: Placement>(placement: L, config: HybridConfig, script: &Script) -> (u64, Pool<L>) {
+    let mut flash = DriveConfig::new(MediumKind::Flash, FLASH);
+    (flash.capacity, flash.sequential.write) =
+        (config.flash_size, if config.batch > 0 { Nanos(10) } else { FLASH.write });
+    let magnetic = Drive::new(DriveConfig::new(MediumKind::Disk, MAGNETIC));
+    let (mut pool, meter) = (
+        HybridPool::new(Drive::new(flash), magnetic, placement, Lru::default(), config).unwrap(),
+        &mut Meter::default(),
+    );
+    for &(page, is_write) in script {
+        let page = PageId(page);
+        if is_write {
+            pool.write(page, Stamp::new(page, 1), meter)
+        } else {
+            pool.read(page, meter).map(drop)
+        }
+        .unwrap();
+    }
+    (meter.elapsed().0, pool)
+}
+
+fn cost(placement: impl Placement, size: u64, script: &Script) -> u64 {
+    replay(placement, HybridConfig::new(size, 50), script).0
+}
+
+fn optimum(size: u64, script: &Script) -> u64 {
+    let (mut future, config) = (Recording::default(), HybridConfig::new(size, 50));
+    script.iter().for_each(|&(page, is_write)| {
+        future.push(if is_write { Event::Write } else { Event::Read }, PageId(page)).unwrap()
+    });
+    let optimal =
+        Optimal::new(&future, Lru::default(), config, &Prices::new(FLASH, MAGNETIC, 0.0)).unwrap();
+    let (cost, pool) = replay(optimal, config, script);
+    assert_eq!(pool.stats().counters["optimal_cost_ns"], cost);
+    cost
+}
+
+/// Stretches in which writes are absent, rare or common.
+fn script(seed: u64, pages: u64, stretches: usize, longest: u64) -> Script {
+    let (mut random, mut script) = (Pcg64Mcg::seed_from_u64(seed), Script::new());
+    for _ in 0..stretches {
+        let writes = [0.0, 0.0, 0.15, 0.9][random.random_range(0..4usize)];
+        script.extend(
+            (0..random.random_range(1..=longest))
+                .map(|_| (random.random_range(0..pages), random.random_bool(writes))),
+        );
+    }
+    script
+}
+
+/// Migrates at the evictions whose bit is set.
+struct Bits(u32);
+
+impl Placement for Bits {
+    fn decide(&mut self, stay: &Stay, _prices: &Prices) -> Side {
+        let moves = self.0 & 1 == 1;
+        self.0 >>= 1;
+        if moves { stay.side.other() } else { stay.side }
+    }
+}
+
+#[test]
+fn optimal_equals_brute_force() {
+    let mut migrations_pay = false;
+    for (seed, writes) in (0..12).map(|seed| (seed, seed % 4 * 4)) {
+        // Two pages in turn through one frame, so that every access evicts.
+        let mut random = Pcg64Mcg::seed_from_u64(seed);
+        let script: Script =
+            (0..15).map(|step| (step % 2, random.random_range(0..20) < writes)).collect();
+        assert_eq!(
+            Some(optimum(1, &script)),
+            (0..1 << 14).map(|bits| cost(Bits(bits), 1, &script)).min()
+        );
+        migrations_pay |= optimum(1, &script) < cost(Bits(0), 1, &script);
+    }
+    assert!(migrations_pay);
+}
+
+#[test]
+fn nothing_beats_optimal_and_conservative_stays_within_three_times_it() {
+    for seed in 0..300 {
+        let (pages, size) = (2 + seed % 7, 1 + seed % 3);
+        let script = script(seed, pages, 40, 1 + seed);
+        let (least, conservative) =
+            (optimum(size, &script), cost(Conservative::default(), size, &script));
+        assert!(
+            least
+                <= conservative.min(cost(Optimistic::default(), size, &script)).min(cost(
+                    Hybrid::default(),
+                    size,
+                    &script
+                ))
+        );
+        assert!(conservative <= 3 * least + 2 * 130 * pages, "seed {seed}");
+    }
+}
+
+#[test]
+fn conservative_as_printed_is_not_three_competitive() {
+    let stays = |dirty| [(0, false), (0, dirty), (1, false), (1, dirty)];
+    let script: Script = [stays(true).repeat(1000), stays(false).repeat(3800)].concat();
+    // For each of the two pages: about 38,906 at best, 39,050 with the floor and 122,400 without.
+    let costs = [
+        optimum(1, &script),
+        cost(Conservative::default(), 1, &script),
+        cost(Conservative::as_printed(), 1, &script),
+    ];
+    assert_eq!(costs, [2 * 38_906, 2 * 39_050, 2 * 122_400]);
+}
+
+#[test]
+fn without_a_cost_segment_the_pool_is_plain_lru() {
+    let (script, mut plain) = (script(1, 40, 50, 300), Directory::new(Lru::default(), 10).unwrap());
+    for &(page, is_write) in &script {
+        let (page, kind) =
+            (PageId(page), if is_write { AccessKind::Write } else { AccessKind::Read });
+        if plain.access(page, kind).is_none() {
+            plain.residents().is_full().then(|| plain.evict(None, |_| Ok(())).unwrap());
+            plain.insert(page, kind);
+        }
+    }
+    assert_eq!(
+        replay(Hybrid::default(), HybridConfig::new(10, 40), &script).1.stats().cache,
+        Some(plain.residents().stats())
+    );
+}
+
+#[test]
+fn a_page_lives_on_one_disk_and_a_limited_flash_is_never_overfull() {
+    for (flash_size, batch) in [(None, 0), (Some(5), 0), (Some(5), 3), (Some(0), 0)] {
+        let mut config = HybridConfig::new(4, 30);
+        (config.flash_size, config.batch, config.lambda) = (flash_size, batch, Lambda::Fixed(0.5));
+        let script = [(0..30).map(|page| (page, true)).collect(), script(2, 30, 30, 900)].concat();
+        // The flash has just that capacity, so one page more would be an error.
+        let ((_, mut pool), meter) =
+            (replay(Optimistic::default(), config, &script), &mut Meter::default());
+        assert_eq!(pool.stats().counters["migrations_to_magnetic"] > 0, flash_size != Some(0));
+        pool.flush(meter).unwrap();
+        let (flash, magnetic) = pool.into_parts();
+        let mut copies = Vec::new();
+        for mut disk in [flash, magnetic] {
+            copies.extend(
+                (0..30)
+                    .filter_map(|page| disk.read(PageId(page), meter).ok())
+                    .filter(|stamp| *stamp != Stamp::blank()),
+            );
+        }
+        assert!(
+            copies.len() == 30 && (0..30).all(|page| copies.contains(&Stamp::new(PageId(page), 1)))
+        );
+    }
+}
+
+#[test]
+fn each_extension_does_what_it_is_for() {
+    let with = |script: &Script, change: &dyn Fn(&mut HybridConfig)| {
+        let mut config = HybridConfig::new(50, 400);
+        change(&mut config);
+        replay(Hybrid::default(), config, script)
+    };
+    let scans: Script = (0..400 * 20).map(|step| (step % 400, false)).collect();
+    let on_flash = |scan_pages| {
+        with(&scans, &|config| config.scan_pages = scan_pages).1.stats().counters["pages_on_flash"]
+    };
+    assert_eq!([on_flash(None), on_flash(Some(8))], [400, 8]);
+    assert!(
+        with(&scans, &|config| (config.flash_size, config.batch) = (Some(400), 50)).0
+            < with(&scans, &|_| {}).0
+    );
+
+    // Pages 400 to 409 come late, and are read ten times as often as the others.
+    let hot = (0..20_000)
+        .map(|step| (if step % 5 == 0 { 400 + step / 5 % 10 } else { step * 7 % 400 }, false));
+    let pool = with(&scans.iter().copied().chain(hot).collect(), &|config| {
+        (config.size, config.flash_size) = (5, Some(10))
+    })
+    .1;
+    assert!((400..410).all(|page| pool.side_of(PageId(page)) == Side::Flash));
+
+    // Half of the pages are only read, and belong on flash.
+    let mut random = Pcg64Mcg::seed_from_u64(1);
+    let mixed: Script =
+        (0..200_000).map(|_| random.random_range(0..200)).map(|page| (page, page >= 100)).collect();
+    let [plain, adaptive] = [Lambda::Fixed(0.0), Lambda::Adaptive]
+        .map(|lambda| with(&mixed, &|config| config.lambda = lambda).0);
+    assert!(adaptive < plain * 95 / 100, "{adaptive} against {plain}");
+}

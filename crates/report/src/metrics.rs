@@ -41,6 +41,15 @@ fn counter(outcome: &Outcome, name: &str) -> Option<u64> {
     outcome.layers.values().find_map(|layer| layer.counters.get(name).copied())
 }
 
+/// The counters that the rows below show already.
+const IN_PLACEMENT: [&str; 5] = [
+    "pages_on_flash",
+    "migrations_to_flash",
+    "migrations_to_magnetic",
+    "cost_ns",
+    "optimal_cost_ns",
+];
+
 const PLACEMENT: &[Metric] = &[
     ("Pages on flash at the end", |o| counter(o, "pages_on_flash").map(count)),
     ("Migrations to flash", |o| counter(o, "migrations_to_flash").map(count)),
@@ -125,7 +134,8 @@ pub(crate) fn counter_rows(outcome: &Outcome) -> Vec<Row> {
         .layers
         .iter()
         .flat_map(|(name, layer)| layer.counters.iter().map(move |counter| (name, counter)));
-    let shown = counters.filter(|(_, (_, number))| **number > 0);
+    let shown = counters
+        .filter(|(_, (what, number))| **number > 0 && !IN_PLACEMENT.contains(&what.as_str()));
     shown
         .map(|(name, (what, number))| vec![name.clone(), what.replace('_', " "), count(*number)])
         .collect()

@@ -123,11 +123,26 @@ fn bad_input_is_refused_with_its_place_and_cause() {
         ("0,0,512,r,0\n0,0,512,r\n", "t:2: the time field of spc is missing"),
         ("0,0,512,r,0\n0,0,1152921504606846976,r,0\n", "t:2: the request is past the limit"),
         ("0,0,512,r,0\n0,99999999999999999,512,r,0\n", "t:2: the address is past the limit"),
-        ("1,17\n0,18\n", "no known format"),
+        ("1,17\n0,18\n", "confirm that with `--format ustc`"),
+        ("17 1\n18 0\n", "confirm that with `--format flash-dbsim`"),
+        ("1,2,3\n4,5,6\n", "no known format"),
+        ("r,1\n#DIV/0!,2\nr,3\n", "t:2: the op field"),
         ("\0\0\0\0", "neither text nor a known binary format"),
     ] {
         assert!(refusal(text).contains(cause), "{text:?}: {}", refusal(text));
     }
     let long = format!("r,1\nr,{}\n", "1".repeat(70_000));
     assert_eq!(refusal(long), "t:2: the line is past the limit of 64 KiB");
+}
+
+#[test]
+fn volumes_are_chosen_by_their_names_in_the_trace() {
+    let only = |volume: &str| {
+        let mut options = TraceOptions::default();
+        options.volumes = vec![volume.to_owned()];
+        let text = format!("{}3,8,512,w,1\n", "7,0,512,r,0\n".repeat(5000));
+        rows(&Trace::open(Input::memory("t", text.as_bytes()), &options)?)
+    };
+    assert_eq!(only("3").unwrap(), [(1_000_000_000, 1, Op::Write, 4096, 512)]);
+    assert_eq!(only("1").unwrap_err().to_string(), "t: has no volume `1`");
 }

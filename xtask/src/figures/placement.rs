@@ -16,8 +16,10 @@ They measured wall time on real drives, so only orders and ratios compare. `cons
 that its proof needs. The paper gives no length for a range query, and we take 100 records.";
 
 const DISCUSSION: &str = "
-Here every access pays the full random cost. The paper's own totals imply that its drives did not: at its
-unit costs, a flash disk alone would take far longer on the update sets than it reports.";
+As the paper defines them, `optimistic` and `hybrid` count all of a page's operations since its last
+migration. After ten query sets of one kind they need many of the other to turn, so here they adapt more
+slowly than in its Figures 11 and 12, while `conservative` with its floor adapts within a few sets. In
+query set B the hot flash pages already fill most of the pool, and a cost segment gains nothing.";
 
 const MODEL: &str = "`btree` model";
 const PLACEMENTS: [&str; 6] =

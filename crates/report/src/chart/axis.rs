@@ -93,7 +93,13 @@ impl Axis {
                 let low = least.log10().floor() as i32;
                 let high = (most.log10().ceil() as i32).max(low + 1);
                 let powers = (low..=high).step_by(((high - low) as usize).div_ceil(7));
-                (10f64.powi(low)..10f64.powi(high), powers.map(|power| 10f64.powi(power)).collect())
+                let multiples: &[f64] = if high - low <= 2 { &[1.0, 2.0, 5.0] } else { &[1.0] };
+                let ticks = powers
+                    .flat_map(|power| multiples.iter().map(move |times| times * 10f64.powi(power)));
+                (
+                    10f64.powi(low)..10f64.powi(high),
+                    ticks.filter(|&tick| tick <= 10f64.powi(high)).collect(),
+                )
             }
             Kind::Linear => {
                 let (least, most) = (least.min(0.0), if most > 0.0 { most } else { 1.0 });

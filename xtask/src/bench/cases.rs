@@ -13,6 +13,7 @@ pub(super) const GROUPS: &[(&str, Group)] = &[
     ("policies", policies),
     ("curve", curve),
     ("ftl", ftl),
+    ("replay", replay),
     ("hybrid", hybrid),
     ("length", length),
     ("sweep", sweep),
@@ -147,5 +148,20 @@ fn hybrid(rig: &Rig) -> Result<()> {
         || rig.tierlab(&[&["run", "hybrid", "--trace", &trace, "--ram", POOL], &keys[..]].concat());
     let costs = rig.medians([&placing, &|| peer.replay(&trace, PEER_ORACLE, "LRU", POOL)])?;
     speed("`hybrid` placement at λ = 0.5, beside LRU", &costs, 1.0);
+    Ok(())
+}
+
+fn replay(rig: &Rig) -> Result<()> {
+    let Some(trace) = &rig.given_trace else { return Ok(()) };
+    for kind in ["fast", "dftl"] {
+        let layers =
+            format!("layers={{ssd={{kind='{kind}',nand.preset='micron-slc',start='full'}}}}");
+        let [cost] = rig.medians([&|| {
+            rig.tierlab(&["run", "ssd", "--trace", trace, "--page-size", "2KiB", "--set", &layers])
+        }])?;
+        let (case, ours) = (format!("`{kind}` on the given trace"), format!("{:.2} s", cost.cpu_s));
+        Finding { case, ours, other: "1 s".into(), ratio: cost.cpu_s, target: Target::AtMost(1.0) }
+            .print();
+    }
     Ok(())
 }

@@ -17,6 +17,9 @@ pub(crate) struct Options {
     /// The runs of each side, of which the median counts
     #[arg(long, default_value_t = 5, value_parser = clap::value_parser!(u32).range(1..))]
     runs: u32,
+    /// A trace on which the group `replay` times FAST and DFTL, at 2 KiB pages
+    #[arg(long, value_name = "FILE")]
+    trace: Option<String>,
 }
 
 /// One comparison.
@@ -57,7 +60,7 @@ pub(crate) fn run(options: &Options) -> Result<()> {
             names.join(", ")
         );
     }
-    let rig = Rig::new(options.runs)?;
+    let rig = Rig::new(options.runs, options.trace.clone())?;
     println!("| Case | tierlab | Beside | Ratio | Target |\n|---|--:|--:|--:|---|");
     for (name, group) in cases::GROUPS {
         if options.groups.is_empty() || options.groups.iter().any(|wanted| wanted == name) {

@@ -16,16 +16,17 @@ pub(super) struct Rig {
     binary: PathBuf,
     peer: OnceCell<Peer>,
     runs: u32,
+    pub(super) given_trace: Option<String>,
 }
 
 impl Rig {
-    pub(super) fn new(runs: u32) -> Result<Self> {
+    pub(super) fn new(runs: u32, given_trace: Option<String>) -> Result<Self> {
         let build = ["build", "--quiet", "--release", "--package", "tierlab"];
         output(Command::new(env!("CARGO")).args(build).current_dir(crate::root()))?;
         let target =
             std::env::current_exe()?.ancestors().nth(2).context("no target folder")?.to_owned();
         let binary = target.join("release/tierlab");
-        Ok(Self { folder: TempDir::new()?, binary, peer: OnceCell::new(), runs })
+        Ok(Self { folder: TempDir::new()?, binary, peer: OnceCell::new(), runs, given_trace })
     }
 
     pub(super) fn peer(&self) -> Result<&Peer> {

@@ -2,7 +2,7 @@
 
 use page_device::{Bytes, ConfigError, DeviceError, PageId};
 
-use crate::{Access, AccessKind, Replacement, Resident, Residents, Slot};
+use crate::{Access, AccessKind, PerSlot, Replacement, Resident, Residents, Slot};
 
 /// The bookkeeping of a cache: it keeps [`Residents`] and a [`Replacement`] policy in step.
 #[derive(Clone, Debug)]
@@ -38,12 +38,15 @@ impl<R: Replacement> Directory<R> {
         &mut self.policy
     }
 
-    /// Warms the CPU's cache for accessing these pages.
+    /// Warms the CPU's cache for accessing these pages, and the cache's own `frames` for them.
     #[inline]
-    pub fn anticipate(&self, pages: &[PageId]) {
-        self.residents
-            .index()
-            .anticipate_with(pages, |pages, slots| self.policy.anticipate(pages, slots));
+    pub fn anticipate<T>(&self, pages: &[PageId], frames: &PerSlot<T>) {
+        self.residents.index().anticipate_with(pages, |pages, slots| {
+            if size_of::<T>() > 0 {
+                frames.anticipate(slots);
+            }
+            self.policy.anticipate(pages, slots);
+        });
     }
 
     /// Looks a page up for a read or write. A hit is counted and told to the policy.

@@ -118,7 +118,7 @@ impl PageIndex {
     /// The same, and gives `then` the slots that they seem to have. No load here waits for a
     /// branch, so they all overlap.
     #[inline]
-    pub(crate) fn anticipate_with(&self, pages: &[PageId], then: impl Fn(&[PageId], &[Slot])) {
+    pub fn anticipate_with(&self, pages: &[PageId], then: impl Fn(&[PageId], &[Slot])) {
         for pages in pages.chunks(64) {
             let (mut likely, mut hits) = ([Slot(0); 64], 0);
             self.anticipate_buckets(pages);

@@ -36,8 +36,15 @@ impl<T: Clone> PerSlot<T> {
 }
 
 impl<T> PerSlot<T> {
+    /// A slot's value, unless no slot that high was ever set.
     #[inline]
-    pub(crate) fn anticipate(&self, slots: &[Slot]) {
+    pub fn get(&self, slot: Slot) -> Option<&T> {
+        self.0.get(slot.index())
+    }
+
+    /// Warms the CPU's cache for these slots' values.
+    #[inline]
+    pub fn anticipate(&self, slots: &[Slot]) {
         slots.iter().for_each(|slot| crate::prefetch::prefetch(&self.0, slot.index()));
     }
 }

@@ -40,7 +40,8 @@ impl Prices {
     #[inline]
     pub fn of(&self, side: Side, reads: u64, writes: u64) -> i128 {
         let Costs { read, write } = self.costs[side as usize];
-        i128::from((read * reads + write * writes).0)
+        i128::from(read.0) * i128::from(reads.min(1 << 60))
+            + i128::from(write.0) * i128::from(writes.min(1 << 60))
     }
 
     /// How much more they cost there than on the other side.
@@ -95,6 +96,9 @@ pub trait Placement {
     /// The side on which the page is to live.
     fn decide(&mut self, stay: &Stay, prices: &Prices) -> Side;
 
+    /// Names a page that will soon be decided on, so that it can warm the CPU's cache.
+    fn anticipate(&self, _page: Slot) {}
+
     /// The side on which every page begins.
     fn first_side(&self) -> Side {
         Side::Magnetic
@@ -109,6 +113,10 @@ pub trait Placement {
 impl<T: Placement + ?Sized> Placement for Box<T> {
     fn decide(&mut self, stay: &Stay, prices: &Prices) -> Side {
         (**self).decide(stay, prices)
+    }
+
+    fn anticipate(&self, page: Slot) {
+        (**self).anticipate(page);
     }
 
     fn first_side(&self) -> Side {

@@ -1,6 +1,6 @@
 //! The buffer pool.
 
-use cachepolicy::{AccessKind, Directory, PerSlot, Replacement, Slot};
+use cachepolicy::{AccessKind, Directory, PerSlot, Replacement, Slot, prefetch};
 use page_device::{
     Bytes, ConfigError, Description, Device, DeviceError, LayerStats, Meter, PageId, Payload,
     Traffic,
@@ -104,6 +104,13 @@ impl<P: Payload, F: Device<P>, M: Device<P>, L: Placement, R: Replacement>
             };
             self.disks.evict((victim.page, stay.page), data, stay.dirty, wanted, meter)
         })?;
+        if let Some(next) =
+            self.directory.policy().likely_victim().and_then(|slot| self.frames.get(slot))
+        {
+            let number = next.stay.page;
+            prefetch(&self.disks.homes, number.index());
+            self.placement.anticipate(number);
+        }
         while let Some(number) = self.disks.moved.pop() {
             if let Some(slot) = self.directory.residents().find(self.disks.numbers.page(number)) {
                 self.frames[slot].stay.side = self.disks.side(number);
@@ -176,8 +183,10 @@ impl<P: Payload, F: Device<P>, M: Device<P>, L: Placement, R: Replacement> Devic
     }
 
     fn anticipate(&self, pages: &[PageId]) {
-        self.directory.anticipate(pages);
-        self.disks.numbers.anticipate(pages);
+        self.directory.anticipate(pages, &self.frames);
+        self.disks.numbers.anticipate_with(pages, |_, numbers| {
+            numbers.iter().for_each(|number| prefetch(&self.disks.homes, number.index()));
+        });
     }
 
     fn describe(&self) -> Description {

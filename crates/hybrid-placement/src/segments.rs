@@ -116,11 +116,15 @@ impl<R: Replacement> Replacement for Segments<R> {
     }
 
     fn anticipate(&self, pages: &[PageId], slots: &[Slot]) {
+        self.frames.anticipate(slots);
         self.time_segment.anticipate(pages, slots);
     }
 
     fn likely_victim(&self) -> Option<Slot> {
-        self.time_segment.likely_victim()
+        self.cheapest_first
+            .iter()
+            .find_map(|&class| self.classes.front(class))
+            .or_else(|| self.time_segment.likely_victim())
     }
 
     fn ram_per_page(&self) -> Bytes {

@@ -51,6 +51,20 @@ fn pages_headers_and_records_outlast_a_reopening_in_either_mode() {
 }
 
 #[test]
+fn a_page_that_is_kept_outlasts_later_reads() {
+    let (folder, meter) = (tempfile::tempdir().unwrap(), &mut Meter::default());
+    let page = |number| PageBytes::stamped(PageId(number), 1, SIZE);
+    let mut file = FileDevice::create(&folder.path().join("f"), 3, FileConfig::new(SIZE)).unwrap();
+    file.write_run(PageId(0), (0..3).map(page).collect(), meter).unwrap();
+    let kept = file.read(PageId(0), meter).unwrap();
+    for number in [1, 2, 1] {
+        assert_eq!(file.read(PageId(number), meter).unwrap(), page(number));
+    }
+    assert_eq!(kept, page(0));
+    assert!(format!("{file:?}").len() < 1000, "it prints its buffers");
+}
+
+#[test]
 fn it_touches_only_what_it_was_told_to() {
     let (folder, config, meter) =
         (tempfile::tempdir().unwrap(), FileConfig::new(SIZE), &mut Meter::default());

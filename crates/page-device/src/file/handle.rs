@@ -12,10 +12,9 @@ use crate::DeviceError;
 /// Of memory, for direct I/O.
 const ALIGNMENT: usize = 4096;
 
-#[derive(Debug)]
 pub(super) struct Handle {
     file: File,
-    path: PathBuf,
+    pub(super) path: PathBuf,
     /// As opposed to a block device.
     pub(super) is_file: bool,
     has_failed_sync: bool,

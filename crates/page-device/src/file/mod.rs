@@ -3,6 +3,7 @@
 mod handle;
 mod trailer;
 
+use std::fmt;
 use std::io::{self, ErrorKind};
 use std::path::Path;
 use std::sync::Arc;
@@ -63,12 +64,23 @@ impl FileConfig {
 ///
 /// A [`flush`](Device::flush) is a sync. If one fails, so does everything after it, since the
 /// system may have dropped the pages that it could not write. A trim changes nothing.
-#[derive(Debug)]
 pub struct FileDevice {
     handle: Handle,
     config: FileConfig,
     model: Drive<()>,
     measured: Measured,
+    /// The buffer of the last read, which serves again if its page has been dropped.
+    last_buffer: Arc<[u8]>,
+}
+
+// Not derived, since the buffers hold the user's data.
+impl fmt::Debug for FileDevice {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("FileDevice")
+            .field("path", &self.handle.path)
+            .field("config", &self.config)
+            .finish_non_exhaustive()
+    }
 }
 
 impl FileDevice {
@@ -119,7 +131,7 @@ impl FileDevice {
 
     fn new(handle: Handle, pages: u64, config: FileConfig) -> Self {
         let model = Drive::new(DriveConfig { capacity: Some(pages), ..config.model });
-        Self { handle, config, model, measured: Measured::default() }
+        Self { handle, config, model, measured: Measured::default(), last_buffer: Arc::default() }
     }
 
     /// Its inode and its time of birth in nanoseconds, which a rename keeps and a copy does not.
@@ -187,9 +199,11 @@ impl Device<PageBytes> for FileDevice {
         } else {
             let length = self.config.page_size.0 as usize
                 + usize::from(self.config.has_headers) * trailer::USED;
-            let mut buffer: Arc<[u8]> = std::iter::repeat_n(0, length).collect();
-            self.handle.read_into(offset, Arc::make_mut(&mut buffer))?;
-            buffer
+            if self.last_buffer.len() != length || Arc::strong_count(&self.last_buffer) > 1 {
+                self.last_buffer = std::iter::repeat_n(0, length).collect();
+            }
+            self.handle.read_into(offset, Arc::make_mut(&mut self.last_buffer))?;
+            self.last_buffer.clone()
         };
         self.measured.read += since(started);
         Ok(trailer::decode(buffer, &self.config))

@@ -35,8 +35,12 @@ pub(crate) fn measure(program: impl AsRef<OsStr>, arguments: &[&str]) -> Result<
 pub(crate) fn measure_child(command: &[OsString]) -> Result<()> {
     let (program, arguments) = command.split_first().context("no command")?;
     let start = Instant::now();
-    let output = output(Command::new(program).args(arguments))?;
+    // Its remarks would break up the benchmark's table.
+    let done = Command::new(program).args(arguments).output().context(format!("{command:?}"))?;
     let wall_s = start.elapsed().as_secs_f64();
+    let remarks = String::from_utf8_lossy(&done.stderr);
+    ensure!(done.status.success(), "{command:?} ended with {}: {remarks}", done.status);
+    let output = String::from_utf8(done.stdout)?;
     let usage = getrusage(UsageWho::RUSAGE_CHILDREN)?;
     let cpu_s = (usage.user_time() + usage.system_time()).num_microseconds() as f64 / 1e6;
     let per_mib = if cfg!(target_os = "macos") { 1024.0 * 1024.0 } else { 1024.0 };

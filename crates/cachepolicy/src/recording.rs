@@ -1,6 +1,6 @@
 //! The requests that a cache will receive, for offline policies.
 
-use page_device::{DeviceError, PageId};
+use page_device::{DeviceError, PageId, Step};
 
 use crate::{PageIndex, Slot};
 
@@ -19,6 +19,11 @@ pub enum Event {
 }
 
 const EVENTS: [Event; 4] = [Event::Read, Event::Write, Event::Demote, Event::Trim];
+
+#[inline]
+fn pack(event: Event, number: Slot) -> u32 {
+    number.0 << 2 | event as u32
+}
 
 /// What a layer was asked to do with all its pages.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -42,12 +47,39 @@ impl Recording {
     /// Adds an event. Fails beyond 2³⁰ pages or 2³² − 2 events.
     #[inline]
     pub fn push(&mut self, event: Event, page: PageId) -> Result<(), DeviceError> {
-        if self.events.len() >= u32::MAX as usize - 1 || self.pages.len() >= 1 << 30 {
+        self.check_room(1)?;
+        let number = self.number(page);
+        self.events.push(pack(event, number));
+        Ok(())
+    }
+
+    /// Adds the reads and writes of one [`replay`](page_device::Device::replay).
+    #[doc(hidden)]
+    pub fn push_steps(&mut self, pages: &[PageId], steps: &[Step]) -> Result<(), DeviceError> {
+        self.check_room(pages.len())?;
+        let mut numbers = self.pages.guess(pages, |_, _| {});
+        for (number, &page) in numbers.iter_mut().zip(pages) {
+            if !self.pages.has(*number, page) {
+                *number = self.number(page);
+            }
+        }
+        let event = |step: &Step| if step.writes { Event::Write } else { Event::Read };
+        let numbered = steps.iter().zip(&numbers[..pages.len()]);
+        self.events.extend(numbered.map(|(step, &number)| pack(event(step), number)));
+        Ok(())
+    }
+
+    #[inline]
+    fn check_room(&self, more: usize) -> Result<(), DeviceError> {
+        if self.events.len() + more >= u32::MAX as usize || self.pages.len() + more > 1 << 30 {
             return Err(DeviceError::violation("the workload is too long for an offline policy"));
         }
-        let number = self.pages.find(page).unwrap_or_else(|| self.pages.insert(page));
-        self.events.push(number.0 << 2 | event as u32);
         Ok(())
+    }
+
+    #[inline]
+    fn number(&mut self, page: PageId) -> Slot {
+        self.pages.find(page).unwrap_or_else(|| self.pages.insert(page))
     }
 
     /// Adds a pause.
@@ -73,4 +105,19 @@ impl Recording {
     pub fn events(&self) -> impl DoubleEndedIterator<Item = (Event, Slot)> + '_ {
         self.events.iter().map(|&packed| (EVENTS[packed as usize & 3], Slot(packed >> 2)))
     }
+}
+
+#[test]
+fn steps_in_batches_are_recorded_as_they_are_one_by_one() {
+    let pages: Vec<_> = (0..5000_u64).map(|number| PageId(number * number % 701)).collect();
+    let steps: Vec<_> =
+        (0..5000).map(|at| Step { writes: at % 3 == 0, ..Step::default() }).collect();
+    let (mut batched, mut single) = (Recording::default(), Recording::default());
+    for (pages, steps) in pages.chunks(64).zip(steps.chunks(64)) {
+        batched.push_steps(pages, steps).unwrap();
+    }
+    for (&page, step) in pages.iter().zip(&steps) {
+        single.push(if step.writes { Event::Write } else { Event::Read }, page).unwrap();
+    }
+    assert!(batched.events().eq(single.events()));
 }

@@ -1,4 +1,3 @@
-use std::cmp::Reverse;
 use std::collections::BinaryHeap;
 
 use page_device::PageId;
@@ -17,6 +16,25 @@ const NEVER: u32 = u32::MAX;
 /// No next use is the very first access.
 const FREE: u32 = 0;
 
+/// A slot's place in line: the latest next use first, then the lowest slot. As one word, it lets
+/// the heap compare without a branch.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+struct Rank(u64);
+
+impl Rank {
+    fn new(due: u32, slot: Slot) -> Self {
+        Self(u64::from(due) << 32 | u64::from(!slot.0))
+    }
+
+    fn due(self) -> u32 {
+        (self.0 >> 32) as u32
+    }
+
+    fn slot(self) -> Slot {
+        Slot(!self.0 as u32)
+    }
+}
+
 /// Evicts the page whose next use is furthest away, which no policy that admits every page can
 /// beat. Belady, "A Study of Replacement Algorithms for a Virtual-Storage Computer".
 #[derive(Clone, Debug)]
@@ -27,7 +45,7 @@ pub struct Belady {
     due: Vec<u32>,
     /// The slots due at `horizon` or later, among stale entries. Most accesses are to pages that are
     /// needed again soon, and those never enter.
-    latest: BinaryHeap<(u32, Reverse<Slot>)>,
+    latest: BinaryHeap<Rank>,
     horizon: u32,
 }
 
@@ -35,7 +53,7 @@ impl Belady {
     /// For a cache that will receive exactly what was recorded.
     pub fn new(future: &Recording) -> Self {
         let mut time = future.events().filter(|(event, _)| *event != Event::Trim).count();
-        let (mut next_uses, mut upcoming) = (vec![NEVER; time], vec![NEVER; future.pages().len()]);
+        let (mut next_uses, mut upcoming) = (vec![0; time], vec![NEVER; future.pages().len()]);
         for (event, page) in future.events().rev() {
             let upcoming = &mut upcoming[page.index()];
             if event == Event::Trim {
@@ -55,11 +73,11 @@ impl Belady {
     #[cold]
     fn refill(&mut self) {
         let slots = (0..).map(Slot).zip(&self.due).filter(|(_, due)| **due != FREE);
-        let mut all: Vec<_> = slots.map(|(slot, &due)| (due, Reverse(slot))).collect();
+        let mut all: Vec<_> = slots.map(|(slot, &due)| Rank::new(due, slot)).collect();
         if !all.is_empty() {
             let place = all.len() - all.len().div_ceil(8);
-            self.horizon = all.select_nth_unstable(place).1.0;
-            all.retain(|&(due, _)| due >= self.horizon);
+            self.horizon = all.select_nth_unstable(place).1.due();
+            all.retain(|rank| rank.due() >= self.horizon);
         }
         self.latest = all.into();
     }
@@ -77,7 +95,7 @@ impl Replacement for Belady {
             self.next_uses.get((access.number as usize).wrapping_sub(1)).copied().unwrap_or(NEVER);
         self.due[slot.index()] = due;
         if due >= self.horizon {
-            self.latest.push((due, Reverse(slot)));
+            self.latest.push(Rank::new(due, slot));
             if self.latest.len() > self.due.len() + self.due.len() / 4 {
                 self.refill();
             }
@@ -89,8 +107,9 @@ impl Replacement for Belady {
             if self.latest.is_empty() {
                 self.refill();
             }
-            let (due, Reverse(slot)) = self.latest.pop()?;
-            if self.due[slot.index()] == due {
+            let rank = self.latest.pop()?;
+            let slot = rank.slot();
+            if self.due[slot.index()] == rank.due() {
                 self.due[slot.index()] = FREE;
                 return Some(slot);
             }

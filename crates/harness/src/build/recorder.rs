@@ -4,7 +4,7 @@ use std::cell::RefCell;
 use std::rc::Rc;
 
 use cachepolicy::{Event, Pause, Recording};
-use page_device::{Description, Device, DeviceError, Meter, PageId, Payload};
+use page_device::{Description, Device, DeviceError, Meter, Nanos, PageId, Payload, Step};
 
 /// What a layer receives does not depend on what it or those under it do, so they need not run.
 pub(super) struct Recorder {
@@ -41,6 +41,16 @@ impl<P: Payload> Device<P> for Recorder {
 
     fn anticipate(&self, pages: &[PageId]) {
         self.recording.borrow().pages().anticipate(pages);
+    }
+
+    fn replay(
+        &mut self,
+        pages: &[PageId],
+        steps: &mut [Step],
+        _meter: &mut Meter,
+    ) -> Result<(), (usize, DeviceError)> {
+        steps.iter_mut().for_each(|step| step.time = Nanos::ZERO);
+        self.recording.borrow_mut().push_steps(pages, steps).map_err(|error| (0, error))
     }
 
     fn describe(&self) -> Description {

@@ -50,6 +50,26 @@ fn other_spellings_give_the_same_run() {
 }
 
 #[test]
+fn so_do_those_of_a_key_with_several_types() {
+    let with = |key: &str, value: &str| {
+        let mut scenario = Scenario::preset("hybrid").unwrap();
+        scenario.set("workload", "{ generator = 'zipf', pages = 1000, requests = 2000 }").unwrap();
+        scenario.set(key, value).unwrap();
+        run(&scenario.to_string())
+    };
+    for (key, clean, typed) in [
+        ("layers.ram.lambda", "0.5", "' 0.5'"),
+        ("layers.ram.lambda", "'adaptive'", "'Adaptive '"),
+        ("workload.pack", "true", "'Yes'"),
+        ("workload.pack", "16", "'16'"),
+    ] {
+        assert_eq!(with(key, typed), Ok(with(key, clean).unwrap()), "{typed}");
+    }
+    let refused = with("layers.ram.lambda", "'half'").unwrap_err();
+    assert!(refused.contains("layers.ram.lambda: expected a number from 0 to 1"), "{refused}");
+}
+
+#[test]
 fn what_is_unclear_is_refused() {
     for (from, to, cause) in [
         ("verify = true", "verify = true\nVerify = false", "`verify` is given twice"),

@@ -41,6 +41,7 @@ pub(super) struct HybridKeys {
     size: Option<Size>,
     placement: PlacementKey,
     policy: PolicyChoice,
+    #[serde(deserialize_with = "crate::scenario::lenient::either")]
     lambda: Option<LambdaKey>,
     file_pages: Option<Size>,
     fetch_on_write: bool,

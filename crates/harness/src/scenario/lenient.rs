@@ -1,7 +1,9 @@
 //! Reading values as people type them: numbers in quotes, and names in any case.
 
 use serde::de::value::{MapDeserializer, SeqDeserializer};
-use serde::de::{Deserializer, IntoDeserializer, Visitor};
+use serde::de::{
+    Deserialize, DeserializeOwned, Deserializer, Error as _, IntoDeserializer, Visitor,
+};
 use toml::Value;
 use toml::de::Error;
 
@@ -25,6 +27,17 @@ pub(crate) fn unquoted(value: Value) -> Value {
         (_, Ok(plain @ (Value::Integer(_) | Value::Float(_) | Value::Boolean(_)))) => plain,
         _ => value,
     }
+}
+
+/// For a key that takes one of several types, and so cannot say which it wants unquoted.
+pub(crate) fn either<'de, D: Deserializer<'de>, T: DeserializeOwned>(
+    deserializer: D,
+) -> Result<Option<T>, D::Error> {
+    let value = match unquoted(Value::deserialize(deserializer)?) {
+        Value::String(name) => name.trim().to_lowercase().into(),
+        other => other,
+    };
+    T::deserialize(value).map(Some).map_err(|error| D::Error::custom(error.message()))
 }
 
 pub(super) struct Lenient(pub(super) Value);

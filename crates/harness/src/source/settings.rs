@@ -67,6 +67,7 @@ pub(crate) struct Common {
     pub(crate) warmup: Option<Size>,
     /// Requests a second, in place of the workload's own times.
     pub(crate) rate: Option<f64>,
+    #[serde(deserialize_with = "crate::scenario::lenient::either")]
     pub(crate) pack: Option<Pack>,
 }
 

@@ -43,7 +43,7 @@ impl<R: Replacement> Directory<R> {
     #[inline]
     #[doc(hidden)]
     pub fn anticipate_evictions(&self, slots: &[Slot]) {
-        slots.iter().for_each(|&slot| self.residents.index().anticipate_removal(Some(slot)));
+        self.residents.index().anticipate_entries(slots);
     }
 
     /// Warms the CPU's cache for accessing these pages, and the cache's own `frames` for them.

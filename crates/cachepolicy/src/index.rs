@@ -178,7 +178,7 @@ impl PageIndex {
             (likely[hits % GUESSES], absent[(at - hits) % GUESSES]) = (slot, pages[at]);
             hits += usize::from(matches != 0);
         }
-        likely[..hits].iter().for_each(|slot| prefetch(&self.entries, slot.index()));
+        self.anticipate_entries(&likely[..hits]);
         then(&absent[..count - hits], &likely[..hits]);
         guesses
     }
@@ -191,14 +191,24 @@ impl PageIndex {
             .is_some_and(|entry| entry.page == page.0 && entry.place != NOWHERE)
     }
 
+    /// The first stage of [`anticipate`](Self::anticipate), which waits for no load.
     #[inline]
-    pub(crate) fn anticipate_buckets(&self, pages: &[PageId]) {
+    #[doc(hidden)]
+    pub fn anticipate_buckets(&self, pages: &[PageId]) {
         pages.iter().for_each(|page| prefetch(&self.buckets, self.home(page.0).0));
     }
 
+    /// A removal writes to a bucket, and the stores behind it would wait for that.
     #[inline]
     pub(crate) fn anticipate_removal(&self, slot: Option<Slot>) {
-        prefetch(&self.entries, slot.unwrap_or_default().index());
+        if let Some(entry) = self.entries.get(slot.unwrap_or_default().index()) {
+            prefetch(&self.buckets, entry.place as usize / 8);
+        }
+    }
+
+    #[inline]
+    pub(crate) fn anticipate_entries(&self, slots: &[Slot]) {
+        slots.iter().for_each(|slot| prefetch(&self.entries, slot.index()));
     }
 
     /// The page in a slot that is in use.

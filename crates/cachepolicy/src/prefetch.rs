@@ -5,11 +5,20 @@
 /// A replay spends most of its time on such misses, and a plain load would stall it just the same.
 #[inline(always)]
 pub fn prefetch<T>(table: &[T], index: usize) {
-    let _address = table.as_ptr().wrapping_add(index);
+    let (start, size) = (table.as_ptr().wrapping_add(index).cast::<i8>(), size_of::<T>());
+    fetch_line(start);
+    // Allocators align a table to 16 bytes, so an entry of any other size may lie across two lines.
+    if size > align_of::<T>() && !(size.is_power_of_two() && size <= 16) {
+        fetch_line(start.wrapping_add(size - 1));
+    }
+}
+
+#[inline(always)]
+fn fetch_line(_address: *const i8) {
     #[cfg(target_arch = "x86_64")]
     #[expect(unsafe_code, reason = "there is no safe prefetch")]
     // SAFETY: every x86-64 has the instruction, which reads nothing and ignores a bad address.
     unsafe {
-        std::arch::x86_64::_mm_prefetch::<{ std::arch::x86_64::_MM_HINT_T0 }>(_address.cast());
+        std::arch::x86_64::_mm_prefetch::<{ std::arch::x86_64::_MM_HINT_T0 }>(_address);
     }
 }

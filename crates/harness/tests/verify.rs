@@ -82,9 +82,12 @@ fn a_lost_write_is_found_even_if_the_workload_never_reads() {
 
 #[test]
 fn verifying_changes_no_count() {
-    for (name, _) in harness::Scenario::presets() {
+    let presets = harness::Scenario::presets().map(|(name, _)| (name, "seed = 1"));
+    let pools =
+        ["layers.ram.lambda = 0.5", "layers.ram.lambda = adaptive"].map(|key| ("hybrid", key));
+    for (name, own) in presets.chain(pools) {
         let [plain, checked] = ["verify = false", "verify = true"]
-            .map(|key| Lab::default().run(&preset(name, &[key])).unwrap());
-        assert_eq!((plain.layers, plain.time), (checked.layers, checked.time), "{name}");
+            .map(|key| Lab::default().run(&preset(name, &[own, key])).unwrap());
+        assert_eq!((plain.layers, plain.time), (checked.layers, checked.time), "{name}, {own}");
     }
 }

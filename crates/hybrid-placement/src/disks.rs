@@ -8,7 +8,9 @@ use page_device::{Cause, Device, DeviceError, Meter, PageId};
 use crate::optimal::Bound;
 use crate::{HybridConfig, Prices, Side};
 
+/// Aligned, so that fetching one from memory takes a single cache line.
 #[derive(Clone, Copy, Debug)]
+#[repr(align(32))]
 pub(crate) struct Home {
     pub(crate) side: Side,
     pub(crate) bound: Bound,

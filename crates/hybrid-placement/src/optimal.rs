@@ -25,7 +25,7 @@ impl Bound {
     /// Gives the growth of the least cost.
     #[inline]
     fn advance(&mut self, cost: impl Fn(&Self, Side) -> i128) -> i128 {
-        let costs = Side::BOTH.map(|side| cost(self, side));
+        let costs = [cost(self, Side::Magnetic), cost(self, Side::Flash)];
         let least = costs[0].min(costs[1]);
         self.0 = costs.map(|cost| (cost - least).min(i64::MAX.into()) as i64);
         least

@@ -2,7 +2,7 @@
 
 use cachepolicy::{AccessKind, Directory, PerSlot, Replacement, Slot, prefetch};
 use page_device::{
-    Bytes, ConfigError, Description, Device, DeviceError, LayerStats, Meter, PageId, Payload,
+    Bytes, ConfigError, Description, Device, DeviceError, LayerStats, Meter, PageId, Payload, Step,
     Traffic,
 };
 
@@ -17,6 +17,12 @@ struct Frame<P> {
     data: P,
     stay: Stay,
     is_scanned: bool,
+}
+
+impl<P> Frame<P> {
+    fn count_read(&mut self) {
+        self.stay.reads = self.stay.reads.saturating_add(1);
+    }
 }
 
 /// A write-back pool in RAM that puts each evicted page on the disk that a [`Placement`] chooses.
@@ -93,6 +99,23 @@ impl<P: Payload, F: Device<P>, M: Device<P>, L: Placement, R: Replacement>
             .map(|slot| &self.frames[slot].stay)
     }
 
+    /// Each stage starts the loads that a later one needs.
+    fn anticipate_misses(&self, misses: &[PageId]) {
+        self.disks.numbers.anticipate_buckets(misses);
+        let mut room = [Slot(0); 128];
+        let victims = self.directory.policy().likely_victims(misses.len(), &mut room, |slot| {
+            self.directory.anticipate_evictions(&[slot]);
+            self.frames.anticipate(&[slot]);
+        });
+        self.disks.numbers.anticipate_with(misses, |_, numbers| {
+            numbers.iter().for_each(|number| prefetch(&self.disks.homes, number.index()));
+        });
+        for frame in victims.iter().filter_map(|&slot| self.frames.get(slot)) {
+            prefetch(&self.disks.homes, frame.stay.number.index());
+            self.placement.anticipate(frame.stay.number);
+        }
+    }
+
     #[inline]
     fn evict(&mut self, incoming: Option<PageId>, meter: &mut Meter) -> Result<(), DeviceError> {
         self.directory.evict(incoming, |victim| {
@@ -167,7 +190,7 @@ impl<P: Payload, F: Device<P>, M: Device<P>, L: Placement, R: Replacement> Devic
     fn read(&mut self, page: PageId, meter: &mut Meter) -> Result<P, DeviceError> {
         self.traffic.reads += 1;
         let frame = self.access(page, AccessKind::Read, meter)?;
-        frame.stay.reads = frame.stay.reads.saturating_add(1);
+        frame.count_read();
         Ok(frame.data.clone())
     }
 
@@ -179,20 +202,27 @@ impl<P: Payload, F: Device<P>, M: Device<P>, L: Placement, R: Replacement> Devic
     }
 
     fn anticipate(&self, pages: &[PageId]) {
-        self.directory.anticipate(pages, &self.frames, |misses| {
-            self.disks.numbers.anticipate(misses);
-            let mut room = [Slot(0); 128];
-            let victims = self.directory.policy().likely_victims(misses.len(), &mut room);
-            self.directory.anticipate_evictions(victims);
-            self.frames.anticipate(victims);
-            self.disks.numbers.anticipate_with(misses, |_, numbers| {
-                numbers.iter().for_each(|number| prefetch(&self.disks.homes, number.index()));
-            });
-            for frame in victims.iter().filter_map(|&slot| self.frames.get(slot)) {
-                prefetch(&self.disks.homes, frame.stay.number.index());
-                self.placement.anticipate(frame.stay.number);
+        self.directory.anticipate(pages, &self.frames, |misses| self.anticipate_misses(misses));
+    }
+
+    /// The tuner must see every access, so only without it does a right guess skip `access`.
+    fn replay(
+        &mut self,
+        pages: &[PageId],
+        steps: &mut [Step],
+        meter: &mut Meter,
+    ) -> Result<(), (usize, DeviceError)> {
+        let guesses =
+            self.directory.guess(pages, &self.frames, |misses| self.anticipate_misses(misses));
+        Step::serve_all(self, pages, steps, meter, |pool, at, page| {
+            let guess = guesses[at % guesses.len()];
+            let is_hit = pool.tuner.is_none() && pool.directory.read_at(guess, page);
+            if is_hit {
+                pool.traffic.reads += 1;
+                pool.frames[guess].count_read();
             }
-        });
+            is_hit
+        })
     }
 
     fn describe(&self) -> Description {

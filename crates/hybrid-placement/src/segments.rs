@@ -1,7 +1,5 @@
 //! The time segment and the cost segment of the pool.
 
-use std::iter::successors;
-
 use cachepolicy::{Access, AccessKind, Lists, PerSlot, Replacement, Slot};
 use page_device::{Bytes, PageId};
 
@@ -59,13 +57,26 @@ impl<R: Replacement> Segments<R> {
     }
 
     /// A guess at the slots that the next `evictions` will take or move to the cost segment.
-    pub(crate) fn likely_victims<'a>(&self, evictions: usize, room: &'a mut [Slot]) -> &'a [Slot] {
-        let of_time = successors(self.time_segment.likely_victim(), |&slot| {
-            self.time_segment.likely_victim_after(slot)
-        });
-        let of_cost = successors(self.cheapest(), |&slot| self.classes.after(slot));
-        let guesses = of_time.take(evictions + evictions / 4).chain(of_cost.take(evictions));
-        let count = room.iter_mut().zip(guesses).map(|(place, slot)| *place = slot).count();
+    /// `ahead` gets each as soon as it is known.
+    pub(crate) fn likely_victims<'a>(
+        &self,
+        evictions: usize,
+        room: &'a mut [Slot],
+        ahead: impl Fn(Slot),
+    ) -> &'a [Slot] {
+        let mut fronts = self.cheapest_first.iter().filter_map(|&class| self.classes.front(class));
+        let (mut of_time, mut of_cost, mut count) =
+            (self.time_segment.likely_victim(), fronts.next(), 0);
+        // Both lists are walked in step, so that their waits for memory overlap.
+        for _ in 0..(evictions + evictions / 4).min(room.len() / 2) {
+            for slot in [of_time, of_cost].into_iter().flatten() {
+                room[count] = slot;
+                count += 1;
+                ahead(slot);
+            }
+            of_cost = of_cost.and_then(|slot| self.classes.after(slot).or_else(|| fronts.next()));
+            of_time = of_time.and_then(|slot| self.time_segment.likely_victim_after(slot));
+        }
         self.frames.anticipate(&room[..count]);
         self.classes.anticipate_entries(&room[..count]);
         &room[..count]

@@ -52,9 +52,29 @@ pub struct Step {
 }
 
 impl Step {
+    /// The body of [`Device::replay`]. Each read is first offered, with its position, to
+    /// `read_at_once`, which may serve it without the meter.
+    #[inline(always)]
+    pub fn serve_all<P: Payload, D: Device<P> + ?Sized>(
+        device: &mut D,
+        pages: &[PageId],
+        steps: &mut [Self],
+        meter: &mut Meter,
+        read_at_once: impl Fn(&mut D, usize, PageId) -> bool,
+    ) -> Result<(), (usize, DeviceError)> {
+        for (done, (&page, step)) in pages.iter().zip(steps).enumerate() {
+            if !step.writes && read_at_once(device, done, page) {
+                step.time = Nanos::ZERO;
+            } else {
+                step.serve(device, page, meter).map_err(|error| (done, error))?;
+            }
+        }
+        Ok(())
+    }
+
     /// Serves it, and notes how long that took.
     #[inline(always)]
-    pub fn serve<P: Payload>(
+    fn serve<P: Payload>(
         &mut self,
         device: &mut (impl Device<P> + ?Sized),
         page: PageId,
@@ -128,10 +148,7 @@ pub trait Device<P> {
         P: Payload,
     {
         self.anticipate(pages);
-        for (done, (&page, step)) in pages.iter().zip(steps).enumerate() {
-            step.serve(self, page, meter).map_err(|error| (done, error))?;
-        }
-        Ok(())
+        Step::serve_all(self, pages, steps, meter, |_, _, _| false)
     }
 
     /// Reads `count` consecutive pages as one transfer.

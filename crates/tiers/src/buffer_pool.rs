@@ -2,7 +2,7 @@
 
 use cachepolicy::{AccessKind, Directory, PerSlot, Replacement};
 use page_device::{
-    Bytes, Cause, ConfigError, Description, Device, DeviceError, LayerStats, Meter, Nanos, PageId,
+    Bytes, Cause, ConfigError, Description, Device, DeviceError, LayerStats, Meter, PageId,
     Payload, Step, Traffic,
 };
 
@@ -116,15 +116,11 @@ impl<P: Payload, D: Device<P>, R: Replacement> Device<P> for BufferPool<P, D, R>
     ) -> Result<(), (usize, DeviceError)> {
         let guesses =
             self.directory.guess(pages, &self.frames, |misses| self.below.anticipate(misses));
-        for (done, ((&page, step), &guess)) in pages.iter().zip(steps).zip(&guesses).enumerate() {
-            if !step.writes && self.directory.read_at(guess, page) {
-                self.traffic.reads += 1;
-                step.time = Nanos::ZERO;
-            } else {
-                step.serve(self, page, meter).map_err(|error| (done, error))?;
-            }
-        }
-        Ok(())
+        Step::serve_all(self, pages, steps, meter, |pool, at, page| {
+            let is_hit = pool.directory.read_at(guesses[at % guesses.len()], page);
+            pool.traffic.reads += u64::from(is_hit);
+            is_hit
+        })
     }
 
     fn describe(&self) -> Description {

@@ -6,7 +6,7 @@ use anyhow::{Result, ensure};
 
 use crate::{process, root};
 
-const RELEASES: [&str; 1] = ["62c455a"];
+const RELEASES: [&str; 2] = ["62c455a", "41f8a0a"];
 
 pub(crate) fn run() -> Result<()> {
     let cargo = |arguments: &[&str]| {

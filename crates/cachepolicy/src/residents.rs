@@ -140,8 +140,8 @@ impl Residents {
 
     /// The dirty pages in address order, which is the cheapest in which to write them.
     pub fn dirty_pages(&self) -> Vec<Resident> {
-        let mut pages: Vec<_> =
-            self.dirty.iter_ones().map(|slot| self.resident(Slot(slot as u32))).collect();
+        let slots = self.dirty.iter_ones().take(self.stats.dirty as usize);
+        let mut pages: Vec<_> = slots.map(|slot| self.resident(Slot(slot as u32))).collect();
         pages.sort_unstable_by_key(|resident| resident.page);
         pages
     }

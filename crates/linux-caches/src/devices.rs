@@ -3,7 +3,9 @@
 use std::marker::PhantomData;
 use std::ops::Range;
 
-use page_device::{Bytes, CacheStats, Cause, Device, DeviceError, Meter, Nanos, PageId, Payload};
+use page_device::{
+    Bytes, CacheStats, Cause, Device, DeviceError, Io, IoKind, Meter, Nanos, PageId, Payload,
+};
 
 pub(crate) const SECOND: Nanos = Nanos(1_000_000_000);
 
@@ -12,18 +14,6 @@ pub(crate) const SECOND: Nanos = Nanos(1_000_000_000);
 const GAIN_OF_A_QUEUE: u64 = 4;
 
 pub(crate) type Done = Result<(), DeviceError>;
-
-/// One page of an I/O.
-#[derive(Clone, Copy, Debug)]
-pub(crate) struct Access {
-    pub(crate) page: PageId,
-    pub(crate) now: Nanos,
-    pub(crate) is_first: bool,
-    /// This page and those that are still to come.
-    pub(crate) remaining: u64,
-    /// Whether the I/O starts in the middle of this page.
-    pub(crate) starts_mid_page: bool,
-}
 
 #[derive(Debug)]
 pub(crate) struct Devices<P, F, D> {
@@ -54,24 +44,37 @@ impl<P: Payload, F: Device<P>, D: Device<P>> Devices<P, F, D> {
     }
 
     #[inline]
-    pub(crate) fn read_hit(&mut self, place: PageId, meter: &mut Meter) -> Result<P, DeviceError> {
-        self.counts.read_hits += 1;
-        self.flash.read(place, meter)
+    pub(crate) fn read_hits(&mut self, place: PageId, data: &mut [P], meter: &mut Meter) -> Done {
+        self.counts.read_hits += data.len() as u64;
+        self.flash.submit(Io::new(IoKind::Read, place, data.len() as u64), data, meter)
+    }
+
+    /// Passes the first pages of a request on to the disk, as many as there is data for.
+    #[inline]
+    pub(crate) fn pass_on(&mut self, io: Io, data: &mut [P], meter: &mut Meter) -> Done {
+        self.disk.submit(io.part(0..data.len() as u64), data, meter)
     }
 
     #[inline]
-    pub(crate) fn store(&mut self, place: PageId, data: P, meter: &mut Meter) -> Done {
-        *self.counts.flash_writes.get_or_insert(0) += 1;
-        self.flash.write(place, data, meter)
+    pub(crate) fn store(
+        &mut self,
+        place: PageId,
+        data: &mut [P],
+        fua: bool,
+        meter: &mut Meter,
+    ) -> Done {
+        let pages = data.len() as u64;
+        *self.counts.flash_writes.get_or_insert(0) += pages;
+        self.flash.submit(Io::new(IoKind::Write, place, pages).with_fua(fua), data, meter)
     }
 
     /// Copies pages from the disk to consecutive places.
     pub(crate) fn copy_up(&mut self, pages: Range<u64>, place: PageId, meter: &mut Meter) -> Done {
+        let count = pages.end - pages.start;
+        let data = &mut vec![P::blank(); count as usize];
         meter.because(Cause::Migration, |meter| {
-            meter.overlapping(pages.zip(place.0..), |meter, (page, place)| {
-                let data = self.disk.read(PageId(page), meter)?;
-                self.store(PageId(place), data, meter)
-            })
+            self.disk.submit(Io::new(IoKind::Read, PageId(pages.start), count), data, meter)?;
+            self.store(place, data, false, meter)
         })
     }
 
@@ -82,71 +85,51 @@ impl<P: Payload, F: Device<P>, D: Device<P>> Devices<P, F, D> {
         place: PageId,
         meter: &mut Meter,
     ) -> Done {
-        self.counts.write_backs += pages.end - pages.start;
+        let count = pages.end - pages.start;
+        let data = &mut vec![P::blank(); count as usize];
+        self.counts.write_backs += count;
         meter.because(Cause::WriteBack, |meter| {
-            meter.overlapping(pages.zip(place.0..), |meter, (page, place)| {
-                let data = self.flash.read(PageId(place), meter)?;
-                self.disk.write(PageId(page), data, meter)
-            })
+            self.flash.submit(Io::new(IoKind::Read, place, count), data, meter)?;
+            self.disk.submit(Io::new(IoKind::Write, PageId(pages.start), count), data, meter)
         })
     }
 
+    /// Consecutive places make one write.
     pub(crate) fn write_metadata(
         &mut self,
         places: impl IntoIterator<Item = u64>,
+        fua: bool,
         meter: &mut Meter,
     ) -> Done {
+        let mut places = places.into_iter().peekable();
+        let writes = std::iter::from_fn(|| {
+            let (first, mut pages) = (places.next()?, 1);
+            while places.next_if_eq(&(first + pages)).is_some() {
+                pages += 1;
+            }
+            Some((PageId(first), pages))
+        });
         meter.because(Cause::Metadata, |meter| {
-            meter.overlapping(places, |meter, place| {
-                self.metadata_writes += 1;
-                self.store(PageId(place), P::blank(), meter)
+            meter.overlapping(writes, |meter, (first, pages)| {
+                self.metadata_writes += pages;
+                self.store(first, &mut vec![P::blank(); pages as usize], fua, meter)
             })
         })
     }
-}
 
-/// What a cache does with its devices.
-pub(crate) trait Scheme<P, F, D> {
-    fn read(
-        &mut self,
-        access: Access,
-        devices: &mut Devices<P, F, D>,
-        meter: &mut Meter,
-    ) -> Result<P, DeviceError>;
-
-    fn write(
-        &mut self,
-        access: Access,
-        data: P,
-        devices: &mut Devices<P, F, D>,
-        meter: &mut Meter,
-    ) -> Done;
-
-    fn trim(&mut self, page: PageId, devices: &mut Devices<P, F, D>, meter: &mut Meter) -> Done;
-
-    /// Does what waits for the end of an I/O.
-    fn end_io(&mut self, _now: Nanos, _devices: &mut Devices<P, F, D>, _meter: &mut Meter) -> Done {
-        Ok(())
+    /// Flushes the flash on the cache's own account.
+    pub(crate) fn secure_flash(&mut self, meter: &mut Meter) -> Done {
+        meter.because(Cause::Metadata, |meter| self.flash.flush(meter))
     }
 
-    /// When [`on_timer`](Self::on_timer) is next due.
-    fn next_timer(&self) -> Nanos;
-
-    /// `until` is the time of the next I/O, to which it may skip if it has nothing to do.
-    fn on_timer(
+    /// Flushes the disk while it does `work`.
+    pub(crate) fn flush_disk_beside(
         &mut self,
-        due: Nanos,
-        until: Nanos,
-        devices: &mut Devices<P, F, D>,
         meter: &mut Meter,
-    ) -> Done;
-
-    /// Writes the metadata that it has held back.
-    fn commit(&mut self, devices: &mut Devices<P, F, D>, meter: &mut Meter) -> Done;
-
-    /// Writes every dirty page to the disk.
-    fn clean_all(&mut self, devices: &mut Devices<P, F, D>, meter: &mut Meter) -> Done;
-
-    /// The host's RAM that the real one needs when it is full.
-    fn ram(&self) -> Bytes;
+        mut work: impl FnMut(&mut Self, &mut Meter) -> Done,
+    ) -> Done {
+        meter.overlapping([false, true], |meter, is_disk| {
+            if is_disk { self.disk.flush(meter) } else { work(self, meter) }
+        })
+    }
 }

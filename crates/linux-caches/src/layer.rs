@@ -1,16 +1,19 @@
-//! A cache as a layer: its pages gathered into I/Os, and its timers run between them.
+//! A cache as a layer: requests served piece by piece, and timers run between them.
 
-use std::fmt;
+use std::cell::Cell;
+use std::{fmt, slice};
 
+use page_device::internal::Continuations;
 use page_device::{
-    Bytes, ConfigError, Description, Device, DeviceError, LayerStats, Meter, Nanos, PageId,
-    Payload, Traffic,
+    Bytes, ConfigError, Description, Device, DeviceError, Io, IoKind, LayerStats, Meter, Nanos,
+    PageId, Payload, Traffic,
 };
 
 use crate::bcache::Bcache;
 use crate::config::ensure;
-use crate::devices::{Access, Devices, Done, Scheme};
+use crate::devices::{Devices, Done};
 use crate::dm_cache::DmCache;
+use crate::scheme::{Access, Scheme};
 use crate::writecache::Writecache;
 use crate::{BcacheConfig, DmCacheConfig, WritecacheConfig};
 
@@ -24,9 +27,9 @@ pub struct LinuxCache<P, F, D> {
     scheme: Box<dyn Scheme<P, F, D>>,
     devices: Devices<P, F, D>,
     address_limit: Option<u64>,
-    /// For reads and for writes: the latest I/O, and the page that would continue it.
-    latest: [Option<(u64, PageId)>; 2],
-    /// Whether that I/O has stopped short of its last page, as under a cache in RAM.
+    /// For a layer above that passes single pages down.
+    continuations: Continuations,
+    /// Whether the latest I/O has stopped short of its last page, as under a cache in RAM.
     is_in_io: bool,
     /// The timestamp of its first I/O, from which its timers count, and the time since then.
     epoch: Option<Nanos>,
@@ -77,7 +80,7 @@ impl<P: Payload, F: Device<P>, D: Device<P>> LinuxCache<P, F, D> {
             scheme: Box::new(scheme),
             devices,
             address_limit,
-            latest: [None; 2],
+            continuations: Continuations::default(),
             is_in_io: false,
             epoch: None,
             now: Nanos::ZERO,
@@ -92,26 +95,53 @@ impl<P: Payload, F: Device<P>, D: Device<P>> LinuxCache<P, F, D> {
         (self.devices.flash, self.devices.disk)
     }
 
+    /// Moves on to the time of an I/O. Timers run only before one that `is_new`.
     #[inline]
-    fn begin(
-        &mut self,
-        page: PageId,
-        is_write: bool,
-        meter: &mut Meter,
-    ) -> Result<Access, DeviceError> {
-        DeviceError::check_range(page, self.address_limit)?;
-        let span = meter.span_of(page);
-        let next = span.map(|span| (span.number, PageId(page.0.wrapping_add(1))));
-        let expected = std::mem::replace(&mut self.latest[usize::from(is_write)], next);
-        let is_first = span.is_none_or(|span| expected != Some((span.number, page)));
-        let now = meter.request_time().since(*self.epoch.get_or_insert(meter.request_time()));
-        if is_first && (self.is_in_io || now >= self.next_timer) {
+    fn advance(&mut self, time: Nanos, is_new: bool, meter: &mut Meter) -> Done {
+        let time = time.max(meter.request_time());
+        let now = time.since(*self.epoch.get_or_insert(time));
+        if is_new && (self.is_in_io || now >= self.next_timer) {
             self.catch_up(now, meter)?;
         }
-        (self.now, self.is_in_io) = (self.now.max(now), true);
-        let remaining = span.map_or(1, |span| span.pages - (page.0 - span.first.0));
-        let starts_mid_page = span.is_some_and(|span| span.starts_mid_page && span.first == page);
-        Ok(Access { page, now: self.now, is_first, remaining, starts_mid_page })
+        self.now = self.now.max(now);
+        Ok(())
+    }
+
+    /// Serves as much of a read or write as there is data for.
+    #[inline]
+    fn serve(&mut self, io: Io, is_new: bool, data: &mut [P], meter: &mut Meter) -> Done {
+        self.advance(io.time, is_new, meter)?;
+        self.is_in_io = true;
+        let Self { scheme, devices, traffic, now, .. } = self;
+        let (is_write, pages, done) = (io.kind == IoKind::Write, data.len(), Cell::new(0));
+        *if is_write { &mut traffic.writes } else { &mut traffic.reads } += pages as u64;
+        let pieces = std::iter::from_fn(|| (done.get() < pages).then(|| done.get()));
+        meter.overlapping(pieces, |meter, start| {
+            let (io, is_first) = (io.part(start as u64..io.pages), is_new && start == 0);
+            let (access, data) = (Access { io, now: *now, is_first }, &mut data[start..]);
+            let served = if is_write {
+                scheme.write(access, data, devices, meter)
+            } else {
+                scheme.read(access, data, devices, meter)
+            };
+            served.map(|served| done.set(start + served))
+        })?;
+        if is_write && io.fua {
+            scheme.end_fua_write(devices, meter)?;
+        }
+        if io.pages == pages as u64 { self.end_io(meter) } else { Ok(()) }
+    }
+
+    fn serve_page(&mut self, kind: IoKind, page: PageId, data: &mut P, meter: &mut Meter) -> Done {
+        DeviceError::check_range(page, self.address_limit)?;
+        let (rest, continues) = self.continuations.rest_from(kind, page, meter);
+        self.serve(rest, !continues, slice::from_mut(data), meter)
+    }
+
+    fn flush_now(&mut self, meter: &mut Meter) -> Done {
+        self.scheme.flush(self.now, &mut self.devices, meter)?;
+        self.next_timer = self.scheme.next_timer();
+        Ok(())
     }
 
     #[inline(never)]
@@ -141,17 +171,26 @@ impl<P: Payload, F: Device<P>, D: Device<P>> LinuxCache<P, F, D> {
 
 impl<P: Payload, F: Device<P>, D: Device<P>> Device<P> for LinuxCache<P, F, D> {
     fn read(&mut self, page: PageId, meter: &mut Meter) -> Result<P, DeviceError> {
-        let access = self.begin(page, false, meter)?;
-        self.traffic.reads += 1;
-        let data = self.scheme.read(access, &mut self.devices, meter)?;
-        if access.remaining == 1 { self.end_io(meter).map(|()| data) } else { Ok(data) }
+        let mut data = P::blank();
+        self.serve_page(IoKind::Read, page, &mut data, meter)?;
+        Ok(data)
     }
 
-    fn write(&mut self, page: PageId, data: P, meter: &mut Meter) -> Done {
-        let access = self.begin(page, true, meter)?;
-        self.traffic.writes += 1;
-        self.scheme.write(access, data, &mut self.devices, meter)?;
-        if access.remaining == 1 { self.end_io(meter) } else { Ok(()) }
+    fn write(&mut self, page: PageId, mut data: P, meter: &mut Meter) -> Done {
+        self.serve_page(IoKind::Write, page, &mut data, meter)
+    }
+
+    fn submit(&mut self, io: Io, data: &mut [P], meter: &mut Meter) -> Done {
+        io.check(data, self.address_limit)?;
+        match io.kind {
+            IoKind::Read | IoKind::Write if io.pages > 0 => self.serve(io, true, data, meter),
+            IoKind::Flush => {
+                self.end_io(meter)?;
+                self.advance(io.time, true, meter)?;
+                self.flush_now(meter)
+            }
+            _ => io.by_pages(self, data, meter),
+        }
     }
 
     fn describe(&self) -> Description {
@@ -166,16 +205,13 @@ impl<P: Payload, F: Device<P>, D: Device<P>> Device<P> for LinuxCache<P, F, D> {
     }
 
     fn flush(&mut self, meter: &mut Meter) -> Done {
-        self.end_io(meter)?;
-        self.scheme.commit(&mut self.devices, meter)?;
-        self.devices.flash.flush(meter)?;
-        self.devices.disk.flush(meter)
+        self.submit(Io::flush(), &mut [], meter)
     }
 
     fn drain(&mut self, meter: &mut Meter) -> Done {
         self.end_io(meter)?;
         self.scheme.clean_all(&mut self.devices, meter)?;
-        self.flush(meter)?;
+        self.flush_now(meter)?;
         self.below().into_iter().try_for_each(|device| device.drain(meter))
     }
 

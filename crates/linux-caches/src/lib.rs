@@ -1,7 +1,7 @@
 //! Models of the SSD caches that Linux ships: dm-cache (as `lvmcache` sets it up), dm-writecache
 //! and bcache.
 //!
-//! Each makes the reads and writes that the real one would, metadata included. Their timers go by
+//! Each makes the reads, writes and flushes that the real one would, metadata included. Their timers go by
 //! the requests' timestamps, which a [`Meter`](page_device::Meter) carries. They keep their maps
 //! only in RAM, so they are for simulation and not for data that must survive a crash.
 //!
@@ -24,6 +24,7 @@ mod config;
 mod devices;
 mod dm_cache;
 mod layer;
+mod scheme;
 mod writecache;
 
 pub use config::{BcacheConfig, DmCacheConfig, Mode, WritecacheConfig};

@@ -5,18 +5,21 @@ use std::collections::BTreeSet;
 use bitvec::vec::BitVec;
 use cachepolicy::{Lists, PerSlot, Slot};
 use hashbrown::HashMap;
-use page_device::{Bytes, ConfigError, Device, DeviceError, Meter, Nanos, PageId, Payload};
+use page_device::{Bytes, Cause, ConfigError, Device, Meter, Nanos, PageId, Payload};
 
 use crate::WritecacheConfig;
 use crate::config::ensure;
-use crate::devices::{Access, Devices, Done, SECOND, Scheme};
+use crate::devices::{Devices, Done, SECOND};
+use crate::scheme::{Access, Scheme, Served, stretch};
 
 /// The table at the start of the flash has so many bytes for each block, and is written in regions.
 const ENTRY: u64 = 16;
 const REGION: u64 = 64 << 10;
 const MOST_UNCOMMITTED: u64 = 1 << 16;
 const LONGEST_RUN: u64 = 256;
-/// After a write has gone past the full cache, write-back keeps off the disk for so long.
+/// Write-back frees its blocks whenever it has copied so many.
+const BATCH: u64 = 64;
+/// After a write or a flush has gone to the disk, write-back keeps off it for so long.
 const PAUSE: Nanos = Nanos(3 * SECOND.0);
 /// `lvmcache(7)` gives this for each block.
 const RAM_A_BLOCK: u64 = 88;
@@ -43,7 +46,13 @@ pub(crate) struct Writecache {
     cursor: usize,
     commits: u64,
     uncommitted: u64,
-    changed_regions: BTreeSet<u64>,
+    /// Whether a committed block has been written again, and whether the present write has used the flash.
+    has_overwritten: bool,
+    has_stored: bool,
+    /// The regions of the table with entries that have been freed, and taken.
+    changed_regions: [BTreeSet<u64>; 2],
+    /// The blocks that have been copied to the disk since it was last flushed for them.
+    copied: u64,
     next_commit: Nanos,
     next_write_back: Nanos,
     paused_until: Nanos,
@@ -71,7 +80,10 @@ impl Writecache {
             cursor: 0,
             commits: 0,
             uncommitted: 0,
-            changed_regions: BTreeSet::new(),
+            has_overwritten: false,
+            has_stored: false,
+            changed_regions: Default::default(),
+            copied: 0,
             next_commit: Nanos::MAX,
             next_write_back: Nanos::MAX,
             paused_until: Nanos::ZERO,
@@ -85,7 +97,8 @@ impl Writecache {
 
     fn mark<P, F, D>(&mut self, slot: Slot, is_used: bool, devices: &mut Devices<P, F, D>) {
         self.is_used.set(slot.index(), is_used);
-        self.changed_regions.insert(u64::from(slot.0) * ENTRY / REGION.max(self.page_size.0));
+        let region = u64::from(slot.0) * ENTRY / REGION.max(self.page_size.0);
+        self.changed_regions[usize::from(is_used)].insert(region);
         (devices.counts.resident, devices.counts.dirty) =
             (self.slots.len() as u64, self.slots.len() as u64);
     }
@@ -132,8 +145,60 @@ impl Writecache {
         let length = (0..LONGEST_RUN).take_while(follows).count() as u64;
         devices.copy_down(page..page + length, self.place(first), meter)?;
         devices.counts.evictions += length;
+        self.copied += length;
         (0..length).for_each(|gap| self.release(Slot(first.0 + gap as u32), devices));
         Ok(())
+    }
+
+    /// The disk must have the copies safe before the table forgets their blocks.
+    fn end_batch<P: Payload, F: Device<P>, D: Device<P>>(
+        &mut self,
+        devices: &mut Devices<P, F, D>,
+        meter: &mut Meter,
+    ) -> Done {
+        if std::mem::take(&mut self.copied) == 0 {
+            return Ok(());
+        }
+        meter.because(Cause::WriteBack, |meter| devices.disk.flush(meter))?;
+        self.write_table(devices, meter)
+    }
+
+    /// Writes the regions with freed entries, and flushes the flash.
+    fn write_table<P: Payload, F: Device<P>, D: Device<P>>(
+        &mut self,
+        devices: &mut Devices<P, F, D>,
+        meter: &mut Meter,
+    ) -> Done {
+        let (pages, end) = (REGION.div_ceil(self.page_size.0), self.table_pages);
+        let regions = std::mem::take(&mut self.changed_regions[0]).into_iter();
+        let places = regions.flat_map(|region| region * pages..end.min((region + 1) * pages));
+        devices.write_metadata(places, false, meter)?;
+        devices.secure_flash(meter)
+    }
+
+    /// The changed regions of the table, and then its first page. Overwrites change no entry.
+    fn commit<P: Payload, F: Device<P>, D: Device<P>>(
+        &mut self,
+        devices: &mut Devices<P, F, D>,
+        meter: &mut Meter,
+    ) -> Done {
+        self.next_commit = Nanos::MAX;
+        let has_overwritten = std::mem::take(&mut self.has_overwritten);
+        if std::mem::take(&mut self.uncommitted) == 0 {
+            return if has_overwritten { devices.secure_flash(meter) } else { Ok(()) };
+        }
+        self.commits += 1;
+        let [freed, taken] = &mut self.changed_regions;
+        freed.append(taken);
+        self.write_table(devices, meter)?;
+        devices.write_metadata([0], true, meter)
+    }
+
+    /// Where the first page is, and how many of up to `most` follow it there, or are absent like it.
+    fn find(&self, access: Access, most: usize) -> (Option<Slot>, usize) {
+        let slot_of = |gap| self.slots.get(&access.page(gap)).copied();
+        let first = slot_of(0);
+        (first, stretch(most, |gap| slot_of(gap) == first.map(|first| Slot(first.0 + gap as u32))))
     }
 }
 
@@ -141,35 +206,56 @@ impl<P: Payload, F: Device<P>, D: Device<P>> Scheme<P, F, D> for Writecache {
     fn read(
         &mut self,
         access: Access,
+        data: &mut [P],
         devices: &mut Devices<P, F, D>,
         meter: &mut Meter,
-    ) -> Result<P, DeviceError> {
-        match self.slots.get(&access.page) {
-            Some(&slot) => devices.read_hit(self.place(slot), meter),
-            None => devices.disk.read(access.page, meter),
+    ) -> Served {
+        let (slot, pages) = self.find(access, data.len());
+        match slot {
+            Some(slot) => devices.read_hits(self.place(slot), &mut data[..pages], meter)?,
+            None => devices.pass_on(access.io, &mut data[..pages], meter)?,
         }
+        Ok(pages)
     }
 
     fn write(
         &mut self,
         access: Access,
-        data: P,
+        data: &mut [P],
         devices: &mut Devices<P, F, D>,
         meter: &mut Meter,
-    ) -> Done {
-        let Access { page, now, .. } = access;
-        let held = self.slots.get(&page).copied();
-        devices.counts.write_hits += u64::from(held.is_some());
-        let Some(slot) = held.or_else(|| self.take_in(page, devices)) else {
+    ) -> Served {
+        let (Access { io, now, is_first }, (held, mut pages)) =
+            (access, self.find(access, data.len()));
+        self.has_stored &= !is_first;
+        let Some(slot) = held.or_else(|| self.take_in(io.first, devices)) else {
             self.paused_until = now + PAUSE;
-            return devices.disk.write(page, data, meter);
+            return devices.pass_on(io, &mut data[..pages], meter).map(|()| pages);
         };
+        if held.is_some() {
+            devices.counts.write_hits += pages as u64;
+            self.has_overwritten = true;
+        } else {
+            pages = stretch(pages, |gap| {
+                let is_free = self.is_used.get(slot.index() + gap).is_some_and(|bit| !*bit);
+                is_free && self.take_in(access.page(gap), devices).is_some()
+            });
+        }
         let wait = if self.uncommitted >= MOST_UNCOMMITTED { Nanos::ZERO } else { SECOND };
-        self.next_commit = self.next_commit.min(now + wait);
+        (self.next_commit, self.has_stored) = (self.next_commit.min(now + wait), true);
         if self.slots.len() as u64 >= self.high && self.next_write_back == Nanos::MAX {
             self.next_write_back = now;
         }
-        devices.store(self.place(slot), data, meter)
+        devices.store(self.place(slot), &mut data[..pages], io.fua, meter).map(|()| pages)
+    }
+
+    fn end_fua_write(&mut self, devices: &mut Devices<P, F, D>, meter: &mut Meter) -> Done {
+        if self.has_stored { self.commit(devices, meter) } else { Ok(()) }
+    }
+
+    fn flush(&mut self, now: Nanos, devices: &mut Devices<P, F, D>, meter: &mut Meter) -> Done {
+        self.paused_until = now + PAUSE;
+        devices.flush_disk_beside(meter, |devices, meter| self.commit(devices, meter))
     }
 
     fn trim(&mut self, page: PageId, devices: &mut Devices<P, F, D>, _meter: &mut Meter) -> Done {
@@ -193,23 +279,14 @@ impl<P: Payload, F: Device<P>, D: Device<P>> Scheme<P, F, D> for Writecache {
         }
         let oldest = self.by_age.front(0).filter(|_| self.slots.len() as u64 >= self.low);
         self.next_write_back = oldest.map_or(Nanos::MAX, |_| due + devices.write_pace);
-        oldest.map_or(Ok(()), |slot| self.write_back(slot, devices, meter))
-    }
-
-    /// The changed regions of the table, and then its first page.
-    fn commit(&mut self, devices: &mut Devices<P, F, D>, meter: &mut Meter) -> Done {
-        self.next_commit = Nanos::MAX;
-        if std::mem::take(&mut self.uncommitted) == 0 {
-            return Ok(());
+        if let Some(slot) = oldest {
+            self.write_back(slot, devices, meter)?;
         }
-        self.commits += 1;
-        let (pages, end) = (REGION.div_ceil(self.page_size.0), self.table_pages);
-        let regions = std::mem::take(&mut self.changed_regions).into_iter();
-        devices.write_metadata(
-            regions.flat_map(|region| region * pages..end.min((region + 1) * pages)),
-            meter,
-        )?;
-        devices.write_metadata([0], meter)
+        if oldest.is_none() || self.copied >= BATCH {
+            self.end_batch(devices, meter)
+        } else {
+            Ok(())
+        }
     }
 
     fn clean_all(&mut self, devices: &mut Devices<P, F, D>, meter: &mut Meter) -> Done {
@@ -219,7 +296,8 @@ impl<P: Payload, F: Device<P>, D: Device<P>> Scheme<P, F, D> for Writecache {
         meter.overlapping(all, |meter, (_, slot)| match self.is_used[slot.index()] {
             true => self.write_back(slot, devices, meter),
             false => Ok(()),
-        })
+        })?;
+        self.end_batch(devices, meter)
     }
 
     fn ram(&self) -> Bytes {

@@ -1,6 +1,6 @@
 //! The trait that every layer of a stack implements.
 
-use crate::{DeviceError, LayerStats, Meter, Nanos, PageId, Payload};
+use crate::{DeviceError, Io, LayerStats, Meter, Nanos, PageId, Payload};
 
 /// The time that one page takes.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -119,6 +119,16 @@ pub trait Device<P> {
 
     /// Its capacity, erase-block size and nominal costs.
     fn describe(&self) -> Description;
+
+    /// Takes a whole request. `data` has an item for each page of a read, which is replaced, or of a
+    /// write. By default the layer gets it [by pages](Io::by_pages).
+    #[inline]
+    fn submit(&mut self, io: Io, data: &mut [P], meter: &mut Meter) -> Result<(), DeviceError>
+    where
+        P: Payload,
+    {
+        io.by_pages(self, data, meter)
+    }
 
     /// Writes a page, which flash may keep apart from those with other hints.
     fn write_hinted(
@@ -256,6 +266,14 @@ impl<P, D: Device<P> + ?Sized> Device<P> for Box<D> {
         meter: &mut Meter,
     ) -> Result<(), DeviceError> {
         (**self).write_hinted(page, data, hint, meter)
+    }
+
+    #[inline]
+    fn submit(&mut self, io: Io, data: &mut [P], meter: &mut Meter) -> Result<(), DeviceError>
+    where
+        P: Payload,
+    {
+        (**self).submit(io, data, meter)
     }
 
     fn describe(&self) -> Description {

@@ -1,5 +1,5 @@
-//! The vocabulary of a storage stack: pages, time, the [`Device`] trait that every layer
-//! implements, the [`Meter`] that media charge, the cost-model [`Drive`], and the
+//! The vocabulary of a storage stack: pages, time, a whole request ([`Io`]), the [`Device`] trait
+//! that every layer implements, the [`Meter`] that media charge, the cost-model [`Drive`], and the
 //! [`FileDevice`] for real pages.
 //!
 //! ```
@@ -13,12 +13,14 @@
 //! # Ok::<(), page_device::DeviceError>(())
 //! ```
 
+mod adapter;
 mod device;
 mod drive;
 mod error;
 mod file;
 #[doc(hidden)]
 pub mod internal;
+mod io;
 mod meter;
 mod page_bytes;
 mod payload;
@@ -30,9 +32,10 @@ pub use device::{Costs, Description, Device, Hint};
 pub use drive::{Drive, DriveConfig};
 pub use error::{ConfigError, DeviceError, Fault};
 pub use file::{FileConfig, FileDevice};
+pub use io::{Io, IoKind};
 pub use meter::{Cause, Command, Medium, MediumId, MediumKind, Meter, Operation, Span};
 pub use page_bytes::PageBytes;
 pub use payload::{Payload, Stamp};
 pub use power::{Fragile, Power};
-pub use stats::{CacheStats, GcStats, LayerStats, Measured, NandStats, Traffic};
+pub use stats::{CacheStats, FlushStats, GcStats, LayerStats, Measured, NandStats, Traffic};
 pub use units::{Bandwidth, Bytes, Nanos, PageId, UnitError};

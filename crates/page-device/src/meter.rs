@@ -2,7 +2,7 @@
 
 use std::sync::atomic::{AtomicU32, Ordering};
 
-use crate::{Nanos, PageId};
+use crate::{Io, IoKind, Nanos, PageId};
 
 /// Why a media operation happened.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
@@ -129,6 +129,23 @@ impl Medium {
         }
     }
 
+    /// The same for a whole read, write or flush, whose pages each take `work`.
+    #[inline]
+    pub fn access_whole(&self, meter: &mut Meter, io: Io, work: Nanos) {
+        let command = match io.kind {
+            IoKind::Flush => Command::Flush,
+            IoKind::Trim => return,
+            _ if io.pages == 0 => return,
+            IoKind::Read => Command::Read,
+            IoKind::Write => Command::Write,
+        };
+        self.access_with_work(meter, command, io.first, work * io.pages);
+        if let Some(logged) = meter.operations.last_mut() {
+            logged.pages = io.pages.clamp(1, u32::MAX.into()) as u32;
+            logged.fua = io.fua && command == Command::Write;
+        }
+    }
+
     /// Logs garbage collection that such a drive spreads over its dies, and no request waits for.
     #[inline]
     pub fn log_collection(&self, meter: &mut Meter, work: Nanos) {
@@ -191,6 +208,10 @@ pub struct Operation {
     pub host_waits: bool,
     /// Present if it is an [`access`](Medium::access), which the drive's mechanism must time.
     pub access: Option<(Command, PageId)>,
+    /// The consecutive pages that it stands for: one, unless it is a [whole](Medium::access_whole) request.
+    pub pages: u32,
+    /// Whether it is a write with force unit access.
+    pub fua: bool,
 }
 
 /// Consecutive pages that are read or written as one I/O, though layers get them one by one.
@@ -247,6 +268,7 @@ impl Meter {
     }
 
     /// Does `work`, which reads or writes so many pages from `first` as one I/O.
+    /// [`Device::submit`](crate::Device::submit) does this for its caller.
     #[inline]
     pub fn as_one_io<T>(
         &mut self,
@@ -390,6 +412,8 @@ impl Meter {
             stage: self.stage,
             host_waits: !self.background,
             access,
+            pages: 1,
+            fua: false,
         });
         self.stage += 1;
     }

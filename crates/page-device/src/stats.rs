@@ -12,6 +12,8 @@ pub struct LayerStats {
     pub name: Option<String>,
     /// The page operations that it received.
     pub traffic: Traffic,
+    /// Present if it is a drive that heeds flushes.
+    pub flushes: Option<FlushStats>,
     /// Present if it is a cache.
     pub cache: Option<CacheStats>,
     /// Present if it owns raw NAND.
@@ -57,6 +59,16 @@ pub struct Traffic {
     pub writes: u64,
     /// Pages trimmed.
     pub trims: u64,
+}
+
+/// What a drive was asked to make durable.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct FlushStats {
+    /// Flushes received.
+    pub flushes: u64,
+    /// Writes with force unit access received.
+    pub fua_writes: u64,
 }
 
 /// The counts of a cache.

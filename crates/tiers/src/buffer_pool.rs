@@ -4,8 +4,8 @@ use cachepolicy::internal::LookAhead;
 use cachepolicy::{AccessKind, Directory, PerSlot, Replacement, Resident};
 use page_device::internal::Step;
 use page_device::{
-    Bytes, Cause, ConfigError, Description, Device, DeviceError, LayerStats, Meter, PageId,
-    Payload, Traffic,
+    Bytes, Cause, ConfigError, Description, Device, DeviceError, Io, IoKind, LayerStats, Meter,
+    PageId, Payload, Traffic,
 };
 
 /// A write-back cache in RAM, whose hits take no time.
@@ -103,12 +103,16 @@ impl<P: Payload, D: Device<P>, R: Replacement> BufferPool<P, D, R> {
         meter: &mut Meter,
     ) -> Result<(), DeviceError> {
         self.directory.evict_with_run(incoming, self.write_run, |run| {
-            let span = (run.first().map_or(PageId(0), |first| first.page), run.len() as u64);
-            meter.as_one_io(span, false, |meter| {
-                meter.overlapping(run, |meter, &page| {
-                    pass_down(page, &self.frames, &mut self.below, meter)
-                })
-            })
+            let mut data: Vec<_> = run.iter().map(|page| self.frames[page.slot].clone()).collect();
+            match run {
+                [first, ..] if first.dirty => {
+                    let io = Io::new(IoKind::Write, first.page, run.len() as u64);
+                    meter.because(Cause::WriteBack, |meter| self.below.submit(io, &mut data, meter))
+                }
+                _ => run
+                    .iter()
+                    .try_for_each(|&page| pass_down(page, &self.frames, &mut self.below, meter)),
+            }
         })?;
         Ok(())
     }
@@ -152,6 +156,23 @@ impl<P: Payload, D: Device<P>, R: Replacement> Device<P> for BufferPool<P, D, R>
             self.below.read(page, meter)?;
         }
         self.frames.set(self.directory.insert(page, AccessKind::Write), data);
+        Ok(())
+    }
+
+    /// A FUA write goes through, and leaves other dirty pages as they are.
+    #[inline]
+    fn submit(&mut self, io: Io, data: &mut [P], meter: &mut Meter) -> Result<(), DeviceError> {
+        io.with_fua(false).by_pages(self, data, meter)?;
+        if !io.fua || io.kind != IoKind::Write {
+            return Ok(());
+        }
+        let whole_pages = Io::new(io.kind, io.first, io.pages).with_fua(true).at(io.time);
+        self.below.submit(whole_pages, data, meter)?;
+        for page in (0..io.pages).map(|gap| PageId(io.first.0 + gap)) {
+            if let Some(slot) = self.directory.residents().find(page) {
+                self.directory.written_back(slot);
+            }
+        }
         Ok(())
     }
 

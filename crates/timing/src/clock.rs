@@ -4,9 +4,10 @@ use std::collections::VecDeque;
 use std::num::NonZeroUsize;
 
 use page_device::internal::Step;
-use page_device::{Command, ConfigError, Meter, Nanos};
+use page_device::{Command, ConfigError, Io, IoKind, Meter, Nanos};
 
-use crate::queues::{Queues, Request};
+use crate::job::Request;
+use crate::queues::Queues;
 use crate::responses::Responses;
 use crate::{Backlog, DriveTimes, Latency, Port};
 
@@ -40,12 +41,16 @@ pub enum Pace {
 pub struct Times {
     /// From the first request until all work is done, that in drives' write caches included.
     pub elapsed: Nanos,
-    /// Of all requests.
+    /// Of all requests, but for [whole](Clock::whole_request) flushes.
     pub latency: Latency,
     /// Of the reads, if there were any.
     pub read_latency: Option<Latency>,
     /// Of the writes, if there were any.
     pub write_latency: Option<Latency>,
+    /// Of the commits, if there were any: flushes, FUA writes, and writes that bring their own flush.
+    pub flush_latency: Option<Latency>,
+    /// The response times of the flushes that stand alone, added up.
+    pub in_flushes: Nanos,
     /// The distribution of the reads' times, as percentiles from 2 to 99.9 with the time at each.
     pub read_percentiles: Vec<(f64, Nanos)>,
     /// And of the writes'.
@@ -130,7 +135,26 @@ impl Clock {
     /// a write, for their separate latencies.
     #[inline]
     pub fn request(&mut self, meter: &Meter, command: Option<Command>) {
-        let request = Request { number: self.requests, command, ..Request::default() };
+        self.time(meter, Request { command, ..Request::default() });
+    }
+
+    /// The same for a whole request. Its pages are then known, so that a hit in RAM waits for the
+    /// request that is fetching them. A flush, and a write with FUA, count as commits.
+    #[inline]
+    pub fn whole_request(&mut self, meter: &Meter, io: Io) {
+        let (command, pages) = match io.kind {
+            IoKind::Read => (Some(Command::Read), io.pages),
+            IoKind::Write => (Some(Command::Write), io.pages),
+            IoKind::Flush => (Some(Command::Flush), 0),
+            _ => (None, 0),
+        };
+        let (commits, extent) = (io.fua || io.kind == IoKind::Flush, (io.first.0, pages));
+        self.time(meter, Request { command, commits, extent, ..Request::default() });
+    }
+
+    #[inline]
+    fn time(&mut self, meter: &Meter, mut request: Request) {
+        request.number = self.requests;
         self.requests += 1;
         if !self.only_adds() {
             return self.enqueue(meter, request);
@@ -155,7 +179,7 @@ impl Clock {
         request.issued = self.issue_time(meter.request_time());
         self.earliest = self.earliest.min(request.issued);
         self.latest = self.latest.max(request.issued);
-        if meter.operations().is_empty() && meter.is_logging() {
+        if meter.operations().is_empty() && meter.is_logging() && !self.queues.may_hold(&request) {
             self.responses.record(request, Nanos::ZERO);
         } else {
             self.submit(request.issued, meter, Some(request));
@@ -213,7 +237,7 @@ impl Clock {
             self.misuse = Some("the meter keeps no log: take it from the clock, after its drives");
         }
         if self.is_one_at_a_time() {
-            self.run_while(Queues::has_jobs);
+            self.run_while(|queues| queues.open_jobs > 0);
             self.host_time = self.queues.now;
         }
     }
@@ -274,7 +298,9 @@ impl Clock {
         };
         let span = self.latest.since(self.earliest).max(Nanos(1));
         let is_open = self.pace == Pace::Arrival;
-        let Responses { mut reads, mut writes, others, mut backlog, .. } = self.responses;
+        let Responses {
+            mut reads, mut writes, others, mut commits, in_flushes, mut backlog, ..
+        } = self.responses;
         backlog.worst_at = backlog.worst_at.since(self.earliest);
         let is_behind = backlog.requests as f64 > MOST_BACKLOG * self.requests as f64;
         let (read_latency, write_latency) = (reads.summary(), writes.summary());
@@ -285,6 +311,8 @@ impl Clock {
             latency: reads.summary().unwrap_or_default(),
             read_latency,
             write_latency,
+            flush_latency: commits.summary(),
+            in_flushes,
             read_percentiles,
             write_percentiles,
             load: is_open.then(|| self.queues.bottleneck().as_secs_f64() / span.as_secs_f64()),

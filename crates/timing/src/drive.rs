@@ -5,8 +5,8 @@ use std::sync::Arc;
 
 use hashbrown::HashMap;
 use page_device::{
-    Bytes, Command, ConfigError, Description, Device, DeviceError, LayerStats, Medium, Meter,
-    PageId, Payload, Traffic,
+    Bytes, Command, ConfigError, Description, Device, DeviceError, FlushStats, Io, IoKind,
+    LayerStats, Medium, Meter, Nanos, PageId, Payload, Traffic,
 };
 
 use crate::{DriveOutline, Mechanism};
@@ -71,6 +71,7 @@ pub struct TimedDrive<P> {
     fetch_on_partial_write: bool,
     pages: HashMap<PageId, P>,
     traffic: Traffic,
+    flushes: FlushStats,
 }
 
 impl<P: Payload> TimedDrive<P> {
@@ -87,6 +88,7 @@ impl<P: Payload> TimedDrive<P> {
             fetch_on_partial_write: false,
             pages: HashMap::new(),
             traffic: Traffic::default(),
+            flushes: FlushStats::default(),
         })
     }
 
@@ -113,9 +115,63 @@ impl<P: Payload> TimedDrive<P> {
 
     #[inline]
     fn log(&self, command: Command, page: PageId, meter: &mut Meter) -> Result<(), DeviceError> {
-        let place = self.layout.as_ref().map_or(page, |place_of| place_of(page));
+        let place = self.place(page);
         DeviceError::check_range(place, Some(self.drive_pages))?;
         self.port.medium.access(meter, command, place);
+        Ok(())
+    }
+
+    #[inline]
+    fn place(&self, page: PageId) -> PageId {
+        self.layout.as_ref().map_or(page, |place_of| place_of(page))
+    }
+
+    /// Logs one access for each stretch of a request that is in one piece on the drive.
+    fn log_whole(&self, io: Io, meter: &mut Meter) -> Result<(), DeviceError> {
+        let mut done = 0;
+        let stretches = std::iter::from_fn(|| {
+            let place = |gap: u64| self.place(PageId(io.first.0 + gap));
+            let first = (done < io.pages).then(|| place(done))?;
+            let follows = |&gap: &u64| place(gap).0 == first.0.wrapping_add(gap - done);
+            let pages = 1 + (done + 1..io.pages).take_while(follows).count() as u64;
+            done += pages;
+            Some(Io::new(io.kind, first, pages).with_fua(io.fua))
+        });
+        meter.overlapping(stretches, |meter, stretch| {
+            let last = PageId(stretch.first.0.saturating_add(stretch.pages - 1));
+            DeviceError::check_range(last, Some(self.drive_pages))?;
+            self.port.medium.access_whole(meter, stretch, Nanos::ZERO);
+            Ok(())
+        })
+    }
+
+    fn read_whole(&mut self, io: Io, data: &mut [P], meter: &mut Meter) -> Result<(), DeviceError> {
+        self.log_whole(io, meter)?;
+        self.traffic.reads += io.pages;
+        if P::KEEPS_CONTENT {
+            for (gap, item) in (0..).zip(data) {
+                *item = self.pages.get(&PageId(io.first.0 + gap)).cloned().unwrap_or_else(P::blank);
+            }
+        }
+        Ok(())
+    }
+
+    fn write_whole(&mut self, io: Io, data: &[P], meter: &mut Meter) -> Result<(), DeviceError> {
+        if self.fetch_on_partial_write && io.pages > 0 {
+            let [head, tail] = io.partial_ends;
+            let is_one_page = head && io.pages == 1;
+            let ends = [(0, head), (io.pages - 1, tail && !is_one_page)];
+            let partial = ends.into_iter().filter(|&(_, is_partial)| is_partial);
+            meter.overlapping(partial, |meter, (gap, _)| {
+                self.read(PageId(io.first.0 + gap), meter).map(drop)
+            })?;
+        }
+        self.log_whole(io, meter)?;
+        self.traffic.writes += io.pages;
+        self.flushes.fua_writes += u64::from(io.fua);
+        if P::KEEPS_CONTENT {
+            self.pages.extend((io.first.0..=u64::MAX).map(PageId).zip(data.iter().cloned()));
+        }
         Ok(())
     }
 }
@@ -142,6 +198,15 @@ impl<P: Payload> Device<P> for TimedDrive<P> {
         Ok(())
     }
 
+    fn submit(&mut self, io: Io, data: &mut [P], meter: &mut Meter) -> Result<(), DeviceError> {
+        io.check(data, self.describe().capacity)?;
+        match io.kind {
+            IoKind::Read => self.read_whole(io, data, meter),
+            IoKind::Write => self.write_whole(io, data, meter),
+            _ => io.by_pages(self, data, meter),
+        }
+    }
+
     fn describe(&self) -> Description {
         let capacity = self.layout.is_none().then_some(self.drive_pages);
         Description::new(capacity, self.port.outline.costs)
@@ -156,18 +221,19 @@ impl<P: Payload> Device<P> for TimedDrive<P> {
     }
 
     fn flush(&mut self, meter: &mut Meter) -> Result<(), DeviceError> {
+        self.flushes.flushes += 1;
         self.port.medium.access(meter, Command::Flush, PageId(0));
         Ok(())
     }
 
     fn stats(&self) -> LayerStats {
         let mut stats = LayerStats::new(self.traffic);
-        stats.medium = Some(self.port.medium.clone());
+        (stats.medium, stats.flushes) = (Some(self.port.medium.clone()), Some(self.flushes));
         stats
     }
 
     fn reset_stats(&mut self) {
-        self.traffic = Traffic::default();
+        (self.traffic, self.flushes) = Default::default();
     }
 }
 

@@ -28,11 +28,13 @@
 //! ```
 
 mod array;
+mod arrivals;
 mod clock;
 mod drive;
 mod hdd;
 #[doc(hidden)]
 pub mod internal;
+mod job;
 mod latency;
 mod mechanism;
 mod merge;

@@ -19,12 +19,14 @@ pub struct Transfer {
     /// For flash: the time that its pages [take](page_device::Medium::access_with_work) on the dies,
     /// which is zero for those that a buffer serves.
     pub work: Nanos,
+    /// Whether it is a write that is complete only once it is durable.
+    pub fua: bool,
 }
 
 impl Transfer {
     /// One that the host itself asks for.
     pub fn new(command: Command, offset: Bytes, length: Bytes) -> Self {
-        Self { command, offset, length, cause: Cause::Host, work: Nanos::ZERO }
+        Self { command, offset, length, cause: Cause::Host, work: Nanos::ZERO, fua: false }
     }
 
     pub(crate) fn bytes(&self) -> Range<u64> {

@@ -1,7 +1,11 @@
-//! From a request's logged operations to its tasks, with neighbouring pages merged into transfers.
+//! From a request's logged operations to its tasks.
+//!
+//! A whole request to a drive is a transfer as it stands. Neighbours are merged, as the block layer
+//! does, since the papers' caches and other layers that know only pages send them one by one.
 
 use page_device::{Bytes, Command, MediumId, Nanos, Operation, PageId};
 
+use crate::arrivals::Link;
 use crate::{Port, Transfer};
 
 /// Transfers that wait for each other in a circle never settle. Others do within so many rounds,
@@ -10,8 +14,17 @@ const MOST_ROUNDS: usize = 4;
 
 #[derive(Clone, Copy, Debug)]
 pub(crate) enum Work {
-    Fixed { medium: MediumId, lane: u32, service: Nanos },
-    Transfer { drive: usize, transfer: Transfer },
+    Fixed {
+        medium: MediumId,
+        lane: u32,
+        service: Nanos,
+    },
+    Transfer {
+        drive: usize,
+        transfer: Transfer,
+    },
+    /// Nothing but its link to wait for.
+    Wait,
 }
 
 #[derive(Clone, Copy, Debug)]
@@ -19,12 +32,14 @@ pub(crate) struct Task {
     pub(crate) stage: u32,
     pub(crate) host_waits: bool,
     pub(crate) work: Work,
+    /// Of a read: the data that it must wait for. Of a write: its own data, for which reads may wait.
+    pub(crate) link: Link,
 }
 
 /// Neighbouring pages that were logged one after the other, as far as their like go.
 #[derive(Clone, Copy, Debug)]
 struct Run {
-    /// The drive, the command and whether the host waits.
+    /// The drive, the command, whether the host waits, and FUA.
     class: u32,
     page: u64,
     /// That of its first page, and its own place before sorting.
@@ -36,7 +51,7 @@ struct Run {
     work: Nanos,
 }
 
-const CLASSES_A_DRIVE: usize = 8;
+const CLASSES_A_DRIVE: usize = 16;
 
 impl Run {
     fn end(&self) -> u64 {
@@ -68,6 +83,7 @@ pub(crate) struct Merger {
     task_of: Vec<u32>,
     /// The logged stage and the new one of the operations that lead up to the present one.
     chain: Vec<(u32, u32)>,
+    single_pages: Vec<Operation>,
 }
 
 impl Merger {
@@ -79,9 +95,20 @@ impl Merger {
         tasks: &mut Vec<Task>,
     ) -> Result<(), UnknownDrive> {
         self.gather(operations, ports, true, tasks)?;
-        if self.needs_single_pages(ports) {
-            self.gather(operations, ports, false, tasks)?;
+        if !self.needs_single_pages(ports) {
+            self.make_transfers(operations, ports, tasks);
+            return Ok(());
         }
+        let mut pages = std::mem::take(&mut self.single_pages);
+        pages.clear();
+        pages.extend(operations.iter().flat_map(single_pages));
+        self.gather(&pages, ports, false, tasks)?;
+        self.make_transfers(&pages, ports, tasks);
+        self.single_pages = pages;
+        Ok(())
+    }
+
+    fn make_transfers(&mut self, operations: &[Operation], ports: &[Port], tasks: &mut Vec<Task>) {
         let mut is_delayed = false;
         for joined in self.runs.chunk_by(Run::is_followed_by) {
             let drive = joined[0].class as usize / CLASSES_A_DRIVE;
@@ -96,7 +123,6 @@ impl Merger {
         for _ in 0..MOST_ROUNDS {
             is_delayed = is_delayed && self.pass_delays_on(operations, tasks);
         }
-        Ok(())
     }
 
     /// Makes the tasks of fixed cost, and the sorted runs. These are single pages unless it `joins`.
@@ -113,24 +139,26 @@ impl Merger {
         run_of.clear();
         task_of.clear();
         latest.resize(ports.len() * CLASSES_A_DRIVE, 0);
-        for (operation, own) in (0..).zip(operations) {
-            let (Operation { medium, lane, service, stage, host_waits, .. }, number) =
-                (*own, task_of.len() as u32);
-            let Some((command, PageId(page))) = own.access else {
+        for (operation, logged) in (0..).zip(operations) {
+            let Operation { medium, lane, service, stage, host_waits, pages, fua, .. } = *logged;
+            let number = task_of.len() as u32;
+            let Some((command, PageId(page))) = logged.access else {
                 run_of.push(number);
                 task_of.push(tasks.len() as u32);
-                tasks.push(Task { stage, host_waits, work: Work::Fixed { medium, lane, service } });
+                let work = Work::Fixed { medium, lane, service };
+                tasks.push(Task { stage, host_waits, work, link: Link::None });
                 continue;
             };
             let drive =
                 ports.iter().position(|port| port.medium.id() == medium).ok_or(UnknownDrive)?;
-            let class = drive * CLASSES_A_DRIVE + 2 * command as usize + usize::from(host_waits);
+            let flags = 2 * usize::from(host_waits) + usize::from(fua);
+            let class = drive * CLASSES_A_DRIVE + 4 * command as usize + flags;
             let new = Run {
                 class: class as u32,
                 page,
                 operation,
                 number,
-                pages: 1,
+                pages,
                 stages: [stage; 2],
                 work: service,
             };
@@ -184,6 +212,15 @@ impl Merger {
     }
 }
 
+fn single_pages(whole: &Operation) -> impl Iterator<Item = Operation> {
+    (0..u64::from(whole.pages)).map(|gap| {
+        let mut page = *whole;
+        page.access = whole.access.map(|(command, first)| (command, PageId(first.0 + gap)));
+        (page.pages, page.service) = (1, Nanos(whole.service.0 / u64::from(whole.pages)));
+        page
+    })
+}
+
 /// Pages that are too many are cut at multiples of the limit, which keeps an array's stripes whole.
 /// Each is then a run of its own.
 fn split(runs: &[Run], most: u64) -> impl Iterator<Item = &[Run]> {
@@ -194,14 +231,19 @@ fn split(runs: &[Run], most: u64) -> impl Iterator<Item = &[Run]> {
 }
 
 fn transfer(run: Run, drive: usize, page_size: Bytes, operations: &[Operation]) -> Task {
-    let Operation { access, cause, host_waits, .. } = operations[run.operation as usize];
+    let Operation { access, cause, host_waits, fua, .. } = operations[run.operation as usize];
     let command = access.map_or(Command::Internal, |(command, _)| command);
     let pages =
         if matches!(command, Command::Read | Command::Write) { run.pages.into() } else { 0u64 };
     let mut transfer =
         Transfer::new(command, Bytes(run.page * page_size.0), Bytes(pages * page_size.0));
-    (transfer.cause, transfer.work) = (cause, run.work);
-    Task { stage: run.stages[1], host_waits, work: Work::Transfer { drive, transfer } }
+    (transfer.cause, transfer.work, transfer.fua) = (cause, run.work, fua);
+    Task {
+        stage: run.stages[1],
+        host_waits,
+        work: Work::Transfer { drive, transfer },
+        link: Link::None,
+    }
 }
 
 #[cfg(test)]
@@ -231,7 +273,7 @@ mod tests {
         Merger::default().merge(meter.operations(), &[port], &mut tasks).unwrap();
         tasks.sort_by_key(|task| task.stage);
         let shown = tasks.iter().map(|task| match task.work {
-            Work::Fixed { .. } => format!("{}:f", task.stage),
+            Work::Fixed { .. } | Work::Wait => format!("{}:f", task.stage),
             Work::Transfer { transfer: own, .. } => {
                 let (page, pages) = (own.offset.0 / 4096, own.length.0 / 4096);
                 format!("{}:{:?}{page}+{pages}", task.stage, own.command)

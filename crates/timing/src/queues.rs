@@ -5,12 +5,11 @@ use std::collections::BinaryHeap;
 
 use page_device::{Cause, Command, Medium, MediumId, Nanos, Operation};
 
+use crate::arrivals::{Arrival, Arrivals, Link, Place};
+use crate::job::{Job, Request, Waiter};
 use crate::merge::{Merger, Task, UnknownDrive, Work};
 use crate::slab::Slab;
-use crate::{DriveProgress, Mechanism, Port, Ticket};
-
-/// Of a transfer that no job waits for.
-const UNAWAITED: Ticket = Ticket(usize::MAX);
+use crate::{DriveProgress, Mechanism, Port};
 
 /// What a drive with a mechanism has done.
 #[derive(Clone, Debug)]
@@ -20,28 +19,6 @@ pub struct DriveTimes {
     pub medium: Medium,
     /// The reads and writes that it received, after merging.
     pub transfers: u64,
-}
-
-/// A request as the clock knows it.
-#[derive(Clone, Copy, Debug, Default)]
-pub(crate) struct Request {
-    pub(crate) number: u64,
-    pub(crate) command: Option<Command>,
-    pub(crate) issued: Nanos,
-    /// Whether other work was under way when it arrived.
-    pub(crate) found_queue: bool,
-}
-
-/// A request, or other work, that goes through the stages of its tasks.
-#[derive(Default)]
-struct StagedWork {
-    request: Option<Request>,
-    has_begun: bool,
-    /// In falling order of stage, so that the next are at the end.
-    tasks: Vec<Task>,
-    /// The present stage ends no earlier than this, and once so many transfers are complete.
-    stage_end: Nanos,
-    awaited: usize,
 }
 
 /// A first-come, first-served queue for operations of a fixed cost.
@@ -64,13 +41,17 @@ pub(crate) struct Queues {
     /// When each job's next stage begins; ties go in the order of scheduling.
     events: BinaryHeap<Reverse<(Nanos, u64, usize)>>,
     scheduled: u64,
-    jobs: Slab<StagedWork>,
+    jobs: Slab<Job>,
+    pub(crate) open_jobs: usize,
     begun_jobs: usize,
     pub(crate) open_requests: usize,
     media: Vec<(MediumId, Vec<Lane>)>,
     pub(crate) ports: Vec<Port>,
     drives: Vec<Drive>,
     merger: Merger,
+    arrivals: Arrivals<(Work, Waiter)>,
+    /// Whether any read has been served from RAM. Until then, what arrives there is not followed.
+    has_ram: bool,
     progress: DriveProgress,
 }
 
@@ -89,13 +70,81 @@ impl Queues {
     ) -> Result<(), UnknownDrive> {
         let index = self.jobs.take();
         let job = &mut self.jobs[index];
-        (job.request, job.has_begun) = (request, false);
+        (job.request, job.has_begun, job.is_open) = (request, false, true);
         let merged = self.merger.merge(operations, &self.ports, &mut job.tasks);
         job.tasks.reverse();
         job.tasks.sort_by_key(|task| Reverse(task.stage));
+        if !self.drives.is_empty() {
+            job.background.plan(&job.tasks);
+            self.link_on_drives(index);
+            self.link_in_ram(index, operations);
+        }
+        self.open_jobs += 1;
         self.open_requests += usize::from(request.is_some());
         self.schedule(start.max(self.now), index);
         merged
+    }
+
+    /// A read waits for the writes of earlier jobs that are themselves waiting for something.
+    fn link_on_drives(&mut self, index: usize) {
+        let tasks = &mut self.jobs[index].tasks;
+        let first_stage = tasks.last().map_or(0, |task| task.stage);
+        // Reads first, so that none waits for its own job.
+        for command in [Command::Read, Command::Write] {
+            for task in tasks.iter_mut() {
+                let Work::Transfer { drive, transfer } = task.work else { continue };
+                let (place, bytes) = (Place::Drive(drive), transfer.bytes());
+                if transfer.command != command {
+                    continue;
+                } else if command == Command::Read {
+                    task.link = self.arrivals.hold(place, bytes).map_or(Link::None, Link::Awaits);
+                } else if task.stage > first_stage {
+                    task.link = Link::Brings(self.arrivals.expect(place, bytes));
+                }
+            }
+        }
+    }
+
+    /// A read that no drive serves in full ends no earlier than the open requests for its pages.
+    fn link_in_ram(&mut self, index: usize, operations: &[Operation]) {
+        let awaited = || operations.iter().filter(|operation| operation.host_waits);
+        self.jobs[index].uses_media = false;
+        let Some(request) = self.jobs[index].request.filter(|request| request.extent.1 > 0) else {
+            return;
+        };
+        let is_read = |operation: &&Operation| {
+            matches!(operation.access, Some((Command::Read, _)))
+                && operation.cause != Cause::WriteBack
+        };
+        let from_drives = awaited().filter(is_read).map(|read| u64::from(read.pages));
+        if request.command == Some(Command::Read) && from_drives.sum::<u64>() < request.extent.1 {
+            if !std::mem::replace(&mut self.has_ram, true) {
+                (0..self.jobs.slots()).for_each(|job| self.expect_in_ram(job));
+            }
+            if let Some(hold) = self.arrivals.hold(Place::Ram, request.pages()) {
+                let (stage, link) = (u32::MAX, Link::Awaits(hold));
+                let wait = Task { stage, host_waits: true, work: Work::Wait, link };
+                self.jobs[index].tasks.insert(0, wait);
+            }
+        }
+        self.jobs[index].uses_media = awaited().next().is_some();
+        if self.has_ram {
+            self.expect_in_ram(index);
+        }
+    }
+
+    fn expect_in_ram(&mut self, index: usize) {
+        let job = &mut self.jobs[index];
+        if let Some(request) = job.request.filter(|_| job.is_open && job.uses_media) {
+            job.arrival = Some(self.arrivals.expect(Place::Ram, request.pages()));
+        }
+    }
+
+    /// Whether a read that logged nothing may still have to wait.
+    pub(crate) fn may_hold(&self, request: &Request) -> bool {
+        let is_read = request.command == Some(Command::Read) && request.extent.1 > 0;
+        let is_expected = !self.has_ram || self.arrivals.expects(Place::Ram, request.pages());
+        is_read && !self.drives.is_empty() && self.open_requests > 0 && is_expected
     }
 
     fn schedule(&mut self, time: Nanos, job: usize) {
@@ -137,38 +186,113 @@ impl Queues {
             self.begin_stage(index, stage);
             return None;
         }
-        let request = job.request;
-        self.jobs.release(index);
+        let (request, arrival) = (job.request, job.arrival.take());
+        job.is_open = false;
+        if !job.background.is_busy() {
+            self.jobs.release(index);
+        }
+        if let Some(arrival) = arrival {
+            self.arrive(arrival);
+        }
         self.begun_jobs -= 1;
+        self.open_jobs -= 1;
         self.open_requests -= usize::from(request.is_some());
         request
     }
 
     fn begin_stage(&mut self, index: usize, stage: u32) {
-        let (now, mut end, mut awaited) = (self.now, self.now, 0);
+        let job = &mut self.jobs[index];
+        // The stage counts itself as awaited, so that it cannot end before all its tasks have begun.
+        (job.stage_end, job.awaited) = (self.now, 1);
+        let must_defer = job.background.is_busy();
         while let Some(task) = self.jobs[index].tasks.pop_if(|next| next.stage == stage) {
-            match task.work {
-                Work::Fixed { medium, lane, service } => {
-                    let lane = self.lane(medium, lane);
-                    lane.free_at = lane.free_at.max(now) + service;
-                    lane.busy += service;
-                    if task.host_waits {
-                        end = end.max(lane.free_at);
-                    }
-                }
-                Work::Transfer { drive, transfer } => {
-                    let drive = &mut self.drives[drive];
-                    let ticket = if task.host_waits { Ticket(index) } else { UNAWAITED };
-                    drive.mechanism.submit(now, transfer, ticket);
-                    drive.next_event = drive.mechanism.next_event();
-                    drive.times.transfers += u64::from(transfer.length.0 > 0);
-                    awaited += usize::from(task.host_waits);
+            if must_defer && !task.host_waits {
+                self.jobs[index].background.deferred.push_back(task);
+            } else {
+                self.begin_task(index, task);
+            }
+        }
+        self.complete(Waiter::Stage(index));
+    }
+
+    fn begin_task(&mut self, index: usize, task: Task) {
+        if let Work::Fixed { medium, lane, service } = task.work {
+            let now = self.now;
+            let lane = self.lane(medium, lane);
+            lane.free_at = lane.free_at.max(now) + service;
+            lane.busy += service;
+            let (done, job) = (lane.free_at, &mut self.jobs[index]);
+            if task.host_waits {
+                job.stage_end = job.stage_end.max(done);
+            }
+            return;
+        }
+        let job = &mut self.jobs[index];
+        let waiter = if task.host_waits {
+            job.awaited += 1;
+            Waiter::Stage(index)
+        } else if job.background.waits_for(&task) {
+            job.background.awaited += 1;
+            Waiter::Background(index)
+        } else {
+            Waiter::Nobody
+        };
+        match task.link {
+            Link::None => self.send(task.work, waiter),
+            Link::Brings(arrival) => {
+                self.send(task.work, waiter);
+                self.arrive(arrival);
+            }
+            Link::Awaits(hold) => {
+                if let Some((work, waiter)) = self.arrivals.pass(hold, (task.work, waiter)) {
+                    self.send(work, waiter);
                 }
             }
         }
-        (self.jobs[index].stage_end, self.jobs[index].awaited) = (end, awaited);
-        if awaited == 0 {
-            self.schedule(end, index);
+    }
+
+    fn send(&mut self, work: Work, waiter: Waiter) {
+        let Work::Transfer { drive, transfer } = work else { return self.complete(waiter) };
+        let drive = &mut self.drives[drive];
+        drive.mechanism.submit(self.now, transfer, waiter.into());
+        drive.next_event = drive.mechanism.next_event();
+        drive.times.transfers += u64::from(transfer.length.0 > 0);
+    }
+
+    fn arrive(&mut self, arrival: Arrival) {
+        for (work, waiter) in self.arrivals.arrive(arrival) {
+            self.send(work, waiter);
+        }
+    }
+
+    fn complete(&mut self, waiter: Waiter) {
+        match waiter {
+            Waiter::Nobody => {}
+            Waiter::Stage(index) => {
+                self.jobs[index].awaited -= 1;
+                if self.jobs[index].awaited == 0 {
+                    self.schedule(self.jobs[index].stage_end.max(self.now), index);
+                }
+            }
+            Waiter::Background(index) => {
+                self.jobs[index].background.awaited -= 1;
+                self.resume_background(index);
+            }
+        }
+    }
+
+    fn resume_background(&mut self, index: usize) {
+        while self.jobs[index].background.awaited == 0
+            && let Some(stage) = self.jobs[index].background.deferred.front().map(|next| next.stage)
+        {
+            while let Some(task) =
+                self.jobs[index].background.deferred.pop_front_if(|next| next.stage == stage)
+            {
+                self.begin_task(index, task);
+            }
+        }
+        if !self.jobs[index].is_open && !self.jobs[index].background.is_busy() {
+            self.jobs.release(index);
         }
     }
 
@@ -180,12 +304,7 @@ impl Queues {
             drive.times.medium.spend(cause, time);
         }
         let mut completed = std::mem::take(&mut self.progress.completed);
-        for Ticket(index) in completed.drain(..).filter(|&ticket| ticket != UNAWAITED) {
-            self.jobs[index].awaited -= 1;
-            if self.jobs[index].awaited == 0 {
-                self.schedule(self.jobs[index].stage_end.max(self.now), index);
-            }
-        }
+        completed.drain(..).for_each(|ticket| self.complete(ticket.into()));
         self.progress.completed = completed;
     }
 

@@ -4,8 +4,8 @@ use std::collections::VecDeque;
 
 use page_device::{Command, Nanos};
 
+use crate::job::Request;
 use crate::latency::Latencies;
-use crate::queues::Request;
 
 /// The requests that fell into a stretch of overload: they arrived while other work was under way,
 /// and took over [`Backlog::LONGEST_BURST`].
@@ -30,6 +30,10 @@ pub(crate) struct Responses {
     pub(crate) reads: Latencies,
     pub(crate) writes: Latencies,
     pub(crate) others: Latencies,
+    /// Flushes, and the writes that commit. Those count among the writes too.
+    pub(crate) commits: Latencies,
+    /// The time of the flushes that are no part of a write.
+    pub(crate) in_flushes: Nanos,
     pub(crate) backlog: Backlog,
     /// If each is wanted: the number of the first that has not been taken, and those from it on.
     pub(crate) in_order: Option<(u64, VecDeque<Option<Nanos>>)>,
@@ -41,7 +45,11 @@ impl Responses {
         match request.command {
             Some(Command::Read) => self.reads.record(response),
             Some(Command::Write) => self.writes.record(response),
+            Some(Command::Flush) if request.commits => self.in_flushes += response,
             _ => self.others.record(response),
+        }
+        if request.commits {
+            self.commits.record(response);
         }
         if request.found_queue && response > Backlog::LONGEST_BURST {
             self.backlog.requests += 1;

@@ -21,6 +21,11 @@ impl<T: Default> Slab<T> {
         self.unused.push(index);
     }
 
+    /// How many entries there are, in use or not.
+    pub(crate) fn slots(&self) -> usize {
+        self.entries.len()
+    }
+
     pub(crate) fn is_empty(&self) -> bool {
         self.entries.len() == self.unused.len()
     }

@@ -1,13 +1,16 @@
 //! A cloud volume, which is known by the limits that its provider enforces.
 
 use std::collections::VecDeque;
+use std::ops::Range;
 
-use page_device::{Bandwidth, Bytes, Cause, ConfigError, Costs, MediumKind, Nanos};
+use page_device::{Bandwidth, Bytes, Cause, Command, ConfigError, Costs, MediumKind, Nanos};
 
 use crate::{DriveOutline, DriveProgress, Mechanism, Ticket, Transfer};
 
 const MIB: u64 = 1 << 20;
 const TIB: u64 = 1 << 40;
+/// EBS counts shorter I/Os singly, even if they are sequential.
+const LEAST_MERGED: Bytes = Bytes(32 << 10);
 
 /// The rates that a volume may not exceed. Whichever is reached first holds.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -58,7 +61,7 @@ pub struct VolumeConfig {
     pub limits: Limits,
     /// The time of an I/O that does not have to wait.
     pub latency: Nanos,
-    /// A longer transfer counts as several I/Os.
+    /// A longer transfer counts as several I/Os, and sequential ones count as one up to this size.
     pub largest_io: Bytes,
     /// Its burst credits, if it has any.
     pub burst: Option<Burst>,
@@ -131,6 +134,10 @@ pub struct Volume {
     passed_at: Nanos,
     /// When each completes, with the time for which it held the limits.
     open: VecDeque<(Nanos, Ticket, Cause, Nanos)>,
+    /// A write is durable once it is complete, so these are done as they come.
+    flushes: Vec<(Nanos, Ticket)>,
+    /// For reads and for writes: the bytes of the latest I/O, which the next transfer may join.
+    latest: [Range<u64>; 2],
 }
 
 impl Volume {
@@ -139,7 +146,23 @@ impl Volume {
         config.check()?;
         let credits = config.burst.map_or(Bytes(0), |burst| burst.credits);
         let (bucket, open) = (config.limits.bandwidth.time_for(credits), VecDeque::new());
-        Ok(Self { config, bucket, paid_at: Nanos::ZERO, passed_at: Nanos::ZERO, open })
+        let (paid_at, passed_at, flushes, latest) = Default::default();
+        Ok(Self { config, bucket, paid_at, passed_at, open, flushes, latest })
+    }
+
+    /// The length of the I/O that a transfer joins, which is zero if it starts one.
+    fn join(&mut self, transfer: Transfer) -> Bytes {
+        let latest = &mut self.latest[usize::from(transfer.command == Command::Write)];
+        let (bytes, so_far) = (transfer.bytes(), latest.end - latest.start);
+        let is_sequential = latest.end == bytes.start;
+        let are_long_enough = so_far.min(transfer.length.0) >= LEAST_MERGED.0;
+        let fits = so_far + transfer.length.0 <= self.config.largest_io.0;
+        if is_sequential && are_long_enough && fits {
+            latest.end = bytes.end;
+            return Bytes(so_far);
+        }
+        *latest = bytes;
+        Bytes(0)
     }
 }
 
@@ -156,22 +179,29 @@ impl Mechanism for Volume {
     }
 
     fn submit(&mut self, now: Nanos, transfer: Transfer, ticket: Ticket) {
-        let (ios, turn) = (self.config.ios(transfer.length), now.max(self.passed_at));
-        let least = self.config.peak().time_for(ios, transfer.length);
-        self.paid_at = self.paid_at.max(turn) + self.config.limits.time_for(ios, transfer.length);
+        if transfer.length.0 == 0 {
+            return self.flushes.push((now, ticket));
+        }
+        let (joined, turn, config) = (self.join(transfer), now.max(self.passed_at), self.config);
+        let added_time = |limits: Limits| {
+            let time = |length| limits.time_for(config.ios(length), length);
+            time(Bytes(joined.0 + transfer.length.0)).since(time(joined))
+        };
+        let least = added_time(config.peak());
+        self.paid_at = self.paid_at.max(turn) + added_time(config.limits);
         self.passed_at = (turn + least).max(self.paid_at.since(self.bucket));
-        // A flush has nothing to do, since a write is durable once it is complete.
-        let latency = if ios == 0 { Nanos::ZERO } else { self.config.latency };
-        let done = self.passed_at.max(self.passed_at.since(least) + latency);
+        let done = self.passed_at.max(self.passed_at.since(least) + config.latency);
         let done = self.open.back().map_or(done, |last| done.max(last.0));
         self.open.push_back((done, ticket, transfer.cause, self.passed_at.since(turn)));
     }
 
     fn next_event(&self) -> Option<Nanos> {
-        self.open.front().map(|first| first.0)
+        let flush = self.flushes.first().map(|&(time, _)| time);
+        flush.or(self.open.front().map(|first| first.0))
     }
 
     fn advance(&mut self, now: Nanos, progress: &mut DriveProgress) {
+        self.flushes.drain(..).for_each(|(_, ticket)| progress.complete(ticket));
         while let Some((_, ticket, cause, held)) = self.open.pop_front_if(|first| first.0 <= now) {
             progress.spend(cause, held);
             progress.complete(ticket);

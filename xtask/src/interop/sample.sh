@@ -17,7 +17,7 @@ run pg_ctl -l /tmp/log -t 600 -w start
 run pgbench --initialize --scale 30 --init-steps dtGvp postgres
 run pg_ctl -t 600 -w restart -l /tmp/log
 sync
-blktrace -a issue -d /dev/vdb -o vdb > summary &
+blktrace -a queue -d /dev/vdb -o vdb > summary &
 sleep 3
 run pgbench --no-vacuum --client 4 --rate 100 --time 900 --random-seed 1 --protocol prepared -b select-only@4 -b tpcb-like@1 postgres
 kill -INT $!

@@ -3,8 +3,8 @@
 use bitvec::vec::BitVec;
 use nand_model::{Nand, Timing};
 use page_device::{
-    Bytes, Command, ConfigError, Costs, Description, Device, DeviceError, Hint, LayerStats, Medium,
-    Meter, Nanos, PageId, Payload, Traffic,
+    Bytes, Command, ConfigError, Costs, Description, Device, DeviceError, FlushStats, Hint, Io,
+    IoKind, LayerStats, Medium, Meter, Nanos, PageId, Payload, Traffic,
 };
 
 use super::NvmeConfig;
@@ -15,7 +15,7 @@ use crate::{FtlConfig, PageFtl, Precondition, Start};
 /// A write buffer over a page map with greedy collection, which keeps moved pages apart.
 ///
 /// It charges no time itself. It logs each access with the work that it is for the dies, on the
-/// medium of the drive's mechanism. The buffer survives a power cut, so a flush has nothing to do.
+/// medium of the drive's mechanism. A flush costs that mechanism's time, and programs nothing.
 #[derive(Debug)]
 pub struct Nvme<P> {
     config: NvmeConfig,
@@ -25,6 +25,7 @@ pub struct Nvme<P> {
     costs: Costs,
     sequential: Option<Costs>,
     traffic: Traffic,
+    flushes: FlushStats,
     absorbed_writes: u64,
 }
 
@@ -123,6 +124,7 @@ impl<P: Payload> Nvme<P> {
             costs,
             sequential: None,
             traffic: Traffic::default(),
+            flushes: FlushStats::default(),
             absorbed_writes: 0,
         })
     }
@@ -141,6 +143,60 @@ impl<P: Payload> Nvme<P> {
             .evict(|first, frames| self.flash.program(first, frames).map(|own| work = own))?;
         self.medium.log_collection(meter, work.collection);
         Ok(work.own)
+    }
+
+    /// Gives the page, and the work that it is for the dies. One that holds nothing takes as long
+    /// as any other, since a trace's data is older than the trace.
+    #[inline]
+    fn fetch(&mut self, page: PageId) -> Result<(P, Nanos), DeviceError> {
+        self.traffic.reads += 1;
+        match self.buffer.frame(page) {
+            Some(Some((data, _))) => Ok((data.clone(), Nanos::ZERO)),
+            _ => Ok((self.flash.read(page)?, self.costs.read)),
+        }
+    }
+
+    /// Gives the work of making room for the page.
+    #[inline]
+    fn take_in(
+        &mut self,
+        page: PageId,
+        data: P,
+        hint: Hint,
+        meter: &mut Meter,
+    ) -> Result<Nanos, DeviceError> {
+        self.traffic.writes += 1;
+        if let Some(frame) = self.buffer.frame(page) {
+            self.absorbed_writes += u64::from(frame.replace((data, hint)).is_some());
+            return Ok(Nanos::ZERO);
+        }
+        let work = if self.buffer.is_full() { self.program_oldest(meter)? } else { Nanos::ZERO };
+        self.buffer.insert(page, data, hint);
+        Ok(work)
+    }
+
+    /// Serves a read or write, and logs one access for each stretch of pages that take the same work.
+    fn transfer(&mut self, io: Io, data: &mut [P], meter: &mut Meter) -> Result<(), DeviceError> {
+        let (mut start, mut work_so_far) = (0, Nanos::ZERO);
+        meter.overlapping(0..=io.pages, |meter, gap| {
+            let page = PageId(io.first.0 + gap);
+            let work = match data.get_mut(gap as usize) {
+                None => None,
+                Some(item) if io.kind == IoKind::Write => {
+                    Some(self.take_in(page, item.clone(), Hint::default(), meter)?)
+                }
+                Some(item) => {
+                    let (found, work) = self.fetch(page)?;
+                    *item = found;
+                    Some(work)
+                }
+            };
+            if work != Some(work_so_far) {
+                self.medium.access_whole(meter, io.part(start..gap), work_so_far);
+                (start, work_so_far) = (gap, work.unwrap_or_default());
+            }
+            Ok(())
+        })
     }
 }
 
@@ -161,17 +217,12 @@ impl<P: Payload> Precondition for Nvme<P> {
 }
 
 impl<P: Payload> Device<P> for Nvme<P> {
-    /// A page that holds nothing takes as long as any other, since a trace's data is older than the trace.
     #[inline]
     fn read(&mut self, page: PageId, meter: &mut Meter) -> Result<P, DeviceError> {
         DeviceError::check_range(page, Some(self.config.pages))?;
-        self.traffic.reads += 1;
-        if let Some(Some((data, _))) = self.buffer.frame(page) {
-            self.medium.access(meter, Command::Read, page);
-            return Ok(data.clone());
-        }
-        self.medium.access_with_work(meter, Command::Read, page, self.costs.read);
-        self.flash.read(page)
+        let (data, work) = self.fetch(page)?;
+        self.medium.access_with_work(meter, Command::Read, page, work);
+        Ok(data)
     }
 
     #[inline]
@@ -188,17 +239,23 @@ impl<P: Payload> Device<P> for Nvme<P> {
         meter: &mut Meter,
     ) -> Result<(), DeviceError> {
         DeviceError::check_range(page, Some(self.config.pages))?;
-        self.traffic.writes += 1;
-        let mut work = Nanos::ZERO;
-        if let Some(frame) = self.buffer.frame(page) {
-            self.absorbed_writes += u64::from(frame.replace((data, hint)).is_some());
-        } else {
-            if self.buffer.is_full() {
-                work = self.program_oldest(meter)?;
-            }
-            self.buffer.insert(page, data, hint);
-        }
+        let work = self.take_in(page, data, hint, meter)?;
         self.medium.access_with_work(meter, Command::Write, page, work);
+        Ok(())
+    }
+
+    fn submit(&mut self, io: Io, data: &mut [P], meter: &mut Meter) -> Result<(), DeviceError> {
+        io.check(data, Some(self.config.pages))?;
+        if !matches!(io.kind, IoKind::Read | IoKind::Write) {
+            return io.by_pages(self, data, meter);
+        }
+        self.flushes.fua_writes += u64::from(io.fua && io.kind == IoKind::Write);
+        self.transfer(io, data, meter)
+    }
+
+    fn flush(&mut self, meter: &mut Meter) -> Result<(), DeviceError> {
+        self.flushes.flushes += 1;
+        self.medium.access_whole(meter, Io::flush(), Nanos::ZERO);
         Ok(())
     }
 
@@ -233,6 +290,7 @@ impl<P: Payload> Device<P> for Nvme<P> {
     fn stats(&self) -> LayerStats {
         let mut stats = self.flash.ftl.stats();
         (stats.traffic, stats.medium) = (self.traffic, Some(self.medium.clone()));
+        stats.flushes = Some(self.flushes);
         // Its map is in the drive's own RAM.
         stats.table_ram = Bytes(0);
         stats.counters.clear();
@@ -245,6 +303,7 @@ impl<P: Payload> Device<P> for Nvme<P> {
 
     fn reset_stats(&mut self) {
         (self.traffic, self.absorbed_writes, self.flash.padded_pages) = Default::default();
+        self.flushes = FlushStats::default();
         self.flash.ftl.reset_stats();
     }
 }

@@ -1,7 +1,7 @@
 //! A device with its name in the scenario.
 
 use page_device::internal::Step;
-use page_device::{Description, Device, DeviceError, Hint, LayerStats, Meter, PageId, Payload};
+use page_device::{Description, Device, DeviceError, Hint, Io, LayerStats, Meter, PageId, Payload};
 
 pub(super) struct Named<D> {
     pub(super) name: String,
@@ -17,6 +17,14 @@ impl<P, D: Device<P>> Device<P> for Named<D> {
     #[inline(always)]
     fn write(&mut self, page: PageId, data: P, meter: &mut Meter) -> Result<(), DeviceError> {
         self.device.write(page, data, meter)
+    }
+
+    #[inline]
+    fn submit(&mut self, io: Io, data: &mut [P], meter: &mut Meter) -> Result<(), DeviceError>
+    where
+        P: Payload,
+    {
+        self.device.submit(io, data, meter)
     }
 
     fn write_hinted(

@@ -88,6 +88,7 @@ impl Buckets {
         self.traffic += pages;
     }
 
+    /// A hit makes the whole bucket young again.
     #[inline]
     pub(super) fn touch(&mut self, place: u64) {
         self.of(place).last_used = self.traffic;

@@ -32,15 +32,10 @@ impl Journal {
         (self.keys, self.due) = (self.keys + 1, self.due.min(now + JOURNAL_DELAY));
     }
 
-    /// The places that the waiting keys go to. With `always`, there is a record even if none waits.
-    pub(super) fn write(
-        &mut self,
-        page_size: Bytes,
-        always: bool,
-    ) -> impl Iterator<Item = u64> + use<> {
+    /// The places that the waiting keys go to. There is a record even if none waits.
+    pub(super) fn write(&mut self, page_size: Bytes) -> impl Iterator<Item = u64> + use<> {
         let (first, Range { start, end }) = (self.written, self.places.clone());
-        self.written +=
-            (std::mem::take(&mut self.keys) * KEY).div_ceil(page_size.0).max(always.into());
+        self.written += (std::mem::take(&mut self.keys) * KEY).div_ceil(page_size.0).max(1);
         self.due = Nanos::MAX;
         (first..self.written).map(move |at| start + at % (end - start))
     }

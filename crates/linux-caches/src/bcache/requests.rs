@@ -8,7 +8,8 @@ use super::rate::{Fill, Rate, UPDATE_PERIOD};
 use super::store::{Extent, Store};
 use super::streams::Streams;
 use crate::config::ensure;
-use crate::devices::{Access, Devices, Done, SECOND, Scheme};
+use crate::devices::{Devices, Done, SECOND};
+use crate::scheme::{Access, Scheme, Served, stretch};
 use crate::{BcacheConfig, Mode};
 
 const LEAST_BUCKETS: u64 = 64;
@@ -30,7 +31,7 @@ pub(crate) struct Bcache {
     store: Store,
     streams: Streams,
     /// The pages that the present read may still fill in, and whether it has begun to.
-    fill: (u64, bool),
+    fill: (usize, bool),
     /// What the present write does.
     write: Mode,
     rate: Rate,
@@ -81,7 +82,7 @@ impl Bcache {
         }
         let cutoff = self.config.sequential_cutoff;
         let is_taken = cutoff == 0 || self.streams.length(access) < cutoff;
-        self.store.buckets.count_traffic(if is_taken { access.remaining } else { 0 });
+        self.store.buckets.count_traffic(if is_taken { access.io.pages } else { 0 });
         is_taken
     }
 
@@ -128,68 +129,89 @@ impl<P: Payload, F: Device<P>, D: Device<P>> Scheme<P, F, D> for Bcache {
     fn read(
         &mut self,
         access: Access,
+        data: &mut [P],
         devices: &mut Devices<P, F, D>,
         meter: &mut Meter,
-    ) -> Result<P, DeviceError> {
+    ) -> Served {
         if access.is_first {
             let is_taken = self.takes(access, devices.counts.dirty == 0);
-            self.fill = (
-                if is_taken { LONGEST_FILL.0.div_ceil(self.config.page_size.0) } else { 0 },
-                false,
-            );
+            let longest = LONGEST_FILL.0.div_ceil(self.config.page_size.0) as usize;
+            self.fill = (if is_taken { longest } else { 0 }, false);
         }
-        let (allowance, has_begun) = self.fill;
-        if let Some(place) = self.store.hit(access.page) {
+        let ((allowance, has_begun), store) = (self.fill, &mut self.store);
+        let place = store.place_of(access.io.first);
+        let expected = |gap| place.map(|place| PageId(place.0 + gap as u64));
+        let pages = stretch(data.len(), |gap| store.place_of(access.page(gap)) == expected(gap));
+        if let Some(place) = place {
             self.fill.0 = if has_begun { 0 } else { allowance };
-            return devices.read_hit(place, meter);
+            (place.0..place.0 + pages as u64).for_each(|place| store.buckets.touch(place));
+            return devices.read_hits(place, &mut data[..pages], meter).map(|()| pages);
         }
-        let data = devices.disk.read(access.page, meter)?;
-        if allowance > 0 {
-            self.fill = (allowance - 1, true);
-            if !has_begun {
-                self.store.tree.add_key(access.now);
-            }
-            let mut fill = |meter: &mut Meter| {
-                self.store.append(access.page, data.clone(), false, devices, meter)
-            };
-            meter.in_background(|meter| meter.because(Cause::Fill, &mut fill))?;
+        if allowance == 0 {
+            return devices.pass_on(access.io, &mut data[..pages], meter).map(|()| pages);
         }
-        Ok(data)
+        if !has_begun {
+            store.tree.add_key(access.now);
+        }
+        let room = store.room_for((access.io.first, pages.min(allowance)), devices, meter)?;
+        let data = &mut data[..room.max(1)];
+        self.fill = (allowance - data.len(), true);
+        devices.pass_on(access.io, data, meter)?;
+        let fill = |meter: &mut Meter| {
+            store.append(access.io.first, &mut data[..room], false, devices, meter)
+        };
+        meter.in_background(|meter| meter.because(Cause::Fill, fill))?;
+        Ok(room.max(1))
     }
 
     fn write(
         &mut self,
         access: Access,
-        data: P,
+        data: &mut [P],
         devices: &mut Devices<P, F, D>,
         meter: &mut Meter,
-    ) -> Done {
-        let Access { page, now, .. } = access;
-        if access.is_first {
-            self.write = self.choose_write(
-                access,
-                devices.counts.dirty == 0,
-                meter.cause() != Cause::WriteBack,
-            );
+    ) -> Served {
+        let Access { io, now, is_first } = access;
+        if is_first {
+            let (is_clean, is_awaited) =
+                (devices.counts.dirty == 0, meter.cause() != Cause::WriteBack);
+            self.write = self.choose_write(access, is_clean, is_awaited);
             self.store.journal.add_key(now);
             self.store.tree.add_key(now);
         }
-        let was_cached = self.store.forget(page, devices);
-        devices.counts.write_hits += u64::from(was_cached && self.write != Mode::Around);
-        match self.write {
-            Mode::Back if self.store.append(page, data.clone(), true, devices, meter)? => {
-                if self.next_write_back == Nanos::MAX {
-                    self.next_write_back = now;
-                    self.next_update = self.next_update.min(now + UPDATE_PERIOD);
-                }
-                Ok(())
+        if self.write == Mode::Around {
+            for gap in 0..data.len() {
+                self.store.forget(access.page(gap), devices);
             }
-            Mode::Through => meter.overlapping([false, true], |meter, is_flash| match is_flash {
-                false => devices.disk.write(page, data.clone(), meter),
-                true => self.store.append(page, data.clone(), false, devices, meter).map(drop),
-            }),
-            _ => devices.disk.write(page, data, meter),
+            return devices.pass_on(io, data, meter).map(|()| data.len());
         }
+        // The first page is dropped before a bucket is chosen, which may then be its own.
+        let was_cached = self.store.forget(io.first, devices);
+        let room = self.store.room_for((io.first, data.len()), devices, meter)?;
+        let cached = (1..room).filter(|&gap| self.store.forget(access.page(gap), devices)).count();
+        devices.counts.write_hits += u64::from(was_cached) + cached as u64;
+        if room == 0 {
+            return devices.pass_on(io, &mut data[..1], meter).map(|()| 1);
+        }
+        let (data, is_dirty) = (&mut data[..room], self.write == Mode::Back);
+        if is_dirty && self.next_write_back == Nanos::MAX {
+            self.next_write_back = now;
+            self.next_update = self.next_update.min(now + UPDATE_PERIOD);
+        }
+        meter.overlapping([false, true], |meter, is_flash| match is_flash {
+            true => self.store.append(io.first, data, is_dirty, devices, meter),
+            false if is_dirty => Ok(()),
+            false => devices.pass_on(io, data, meter),
+        })?;
+        Ok(room)
+    }
+
+    fn end_fua_write(&mut self, devices: &mut Devices<P, F, D>, meter: &mut Meter) -> Done {
+        self.store.write_journal(devices, meter)
+    }
+
+    fn flush(&mut self, _now: Nanos, devices: &mut Devices<P, F, D>, meter: &mut Meter) -> Done {
+        devices.flush_disk_beside(meter, |devices, meter| self.store.write_journal(devices, meter))
     }
 
     fn trim(&mut self, page: PageId, devices: &mut Devices<P, F, D>, _meter: &mut Meter) -> Done {
@@ -222,7 +244,7 @@ impl<P: Payload, F: Device<P>, D: Device<P>> Scheme<P, F, D> for Bcache {
         meter: &mut Meter,
     ) -> Done {
         if due == self.store.journal.due {
-            return self.commit(devices, meter);
+            return self.store.write_journal(devices, meter);
         } else if due == self.store.tree.due {
             return self.store.write_tree(devices, meter);
         } else if due == self.next_write_back {
@@ -248,10 +270,6 @@ impl<P: Payload, F: Device<P>, D: Device<P>> Scheme<P, F, D> for Bcache {
             self.next_update = due + UPDATE_PERIOD;
         }
         Ok(())
-    }
-
-    fn commit(&mut self, devices: &mut Devices<P, F, D>, meter: &mut Meter) -> Done {
-        devices.write_metadata(self.store.journal.write(devices.page_size, false), meter)
     }
 
     fn clean_all(&mut self, devices: &mut Devices<P, F, D>, meter: &mut Meter) -> Done {

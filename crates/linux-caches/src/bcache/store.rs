@@ -9,6 +9,7 @@ use super::buckets::Buckets;
 use super::dirty::DirtyPages;
 use super::keys::{Journal, Tree};
 use crate::devices::{Devices, Done};
+use crate::scheme::Served;
 
 /// Of a place that holds no live page. The page of that number is never cached.
 const NO_PAGE: PageId = PageId(u64::MAX);
@@ -35,8 +36,8 @@ pub(super) struct Store {
     /// By place, as far as the flash has been used.
     owners: Vec<PageId>,
     dirty: DirtyPages,
-    /// The places that are left in the open bucket.
-    open: Option<Range<u64>>,
+    /// The places that are left in the open bucket; they end at 0 if none is open.
+    open: Range<u64>,
 }
 
 impl Store {
@@ -49,16 +50,13 @@ impl Store {
             entries: HashMap::new(),
             owners: Vec::new(),
             dirty: DirtyPages::default(),
-            open: None,
+            open: 0..0,
         }
     }
 
-    /// A hit makes the whole bucket young again.
     #[inline]
-    pub(super) fn hit(&mut self, page: PageId) -> Option<PageId> {
-        let place = self.entries.get(&page)?.place.into();
-        self.buckets.touch(place);
-        Some(PageId(place))
+    pub(super) fn place_of(&self, page: PageId) -> Option<PageId> {
+        self.entries.get(&page).map(|entry| PageId(entry.place.into()))
     }
 
     /// Tells whether it was cached.
@@ -76,37 +74,49 @@ impl Store {
         true
     }
 
-    /// Stores a page that is not cached, and tells whether there was room.
+    /// How many of so many pages from `first` the open bucket can take. It opens one if it must and can.
+    #[inline]
+    pub(super) fn room_for<P: Payload, F: Device<P>, D: Device<P>>(
+        &mut self,
+        (first, pages): (PageId, usize),
+        devices: &mut Devices<P, F, D>,
+        meter: &mut Meter,
+    ) -> Served {
+        if self.open.is_empty() {
+            if let Some(last) = std::mem::take(&mut self.open).end.checked_sub(1) {
+                self.buckets.release(last, false);
+            }
+            if let Some(place) = self.take_bucket(devices, meter)? {
+                self.open = place..place + self.buckets.pages_each;
+            }
+        }
+        Ok(pages.min((self.open.end - self.open.start).min(NO_PAGE.0 - first.0) as usize))
+    }
+
+    /// Stores pages that are not cached, and for which there is room.
     #[inline]
     pub(super) fn append<P: Payload, F: Device<P>, D: Device<P>>(
         &mut self,
-        page: PageId,
-        data: P,
+        first: PageId,
+        data: &mut [P],
         is_dirty: bool,
         devices: &mut Devices<P, F, D>,
         meter: &mut Meter,
-    ) -> Result<bool, DeviceError> {
-        if self.open.as_ref().is_none_or(Range::is_empty) {
-            self.open.take().into_iter().for_each(|full| self.buckets.release(full.end - 1, false));
-            self.open = self
-                .take_bucket(devices, meter)?
-                .map(|first| first..first + self.buckets.pages_each);
+    ) -> Done {
+        devices.store(PageId(self.open.start), data, false, meter)?;
+        let pages = first.0..first.0 + data.len() as u64;
+        for (page, place) in pages.map(PageId).zip(&mut self.open) {
+            self.entries.insert(page, Entry { place: place as u32, is_dirty });
+            self.owners[place as usize] = page;
+            self.buckets.add_page(place, is_dirty);
+            self.tree.add_page();
+            devices.counts.resident += 1;
+            if is_dirty {
+                self.dirty.insert(page.0);
+                devices.counts.dirty += 1;
+            }
         }
-        let Some(place) = self.open.as_mut().filter(|_| page != NO_PAGE).and_then(Range::next)
-        else {
-            return Ok(false);
-        };
-        devices.store(PageId(place), data, meter)?;
-        self.entries.insert(page, Entry { place: place as u32, is_dirty });
-        self.owners[place as usize] = page;
-        self.buckets.add_page(place, is_dirty);
-        self.tree.add_page();
-        devices.counts.resident += 1;
-        if is_dirty {
-            self.dirty.insert(page.0);
-            devices.counts.dirty += 1;
-        }
-        Ok(true)
+        Ok(())
     }
 
     #[inline(never)]
@@ -132,9 +142,21 @@ impl Store {
             devices.counts.evictions += u64::from(owner != NO_PAGE && self.forget(owner, devices));
         }
         let table = self.buckets.move_table().into_iter().flat_map(|first| first..first + pages);
-        let places = table.chain(self.journal.write(devices.page_size, true));
-        meter.in_background(|meter| devices.write_metadata(places, meter))?;
+        meter.in_background(|meter| {
+            devices.write_metadata(table, false, meter)?;
+            self.write_journal(devices, meter)
+        })?;
         Ok(self.buckets.take())
+    }
+
+    /// A record must not be durable before the data that its keys name.
+    pub(super) fn write_journal<P: Payload, F: Device<P>, D: Device<P>>(
+        &mut self,
+        devices: &mut Devices<P, F, D>,
+        meter: &mut Meter,
+    ) -> Done {
+        devices.secure_flash(meter)?;
+        devices.write_metadata(self.journal.write(devices.page_size), true, meter)
     }
 
     /// A leaf that is full, or new, is written to a bucket of its own, and its parent with it.
@@ -144,14 +166,18 @@ impl Store {
         meter: &mut Meter,
     ) -> Done {
         let (places, full) = self.tree.write();
-        devices.write_metadata(places, meter)?;
+        devices.write_metadata(places, true, meter)?;
         let wanted =
             self.tree.leaves_for(devices.counts.resident).min(self.buckets.count as usize / 8);
         for _ in 0..(full as usize).max(wanted.saturating_sub(self.tree.leaves.len())) {
             let Some(first) = self.take_bucket(devices, meter)? else { break };
             self.tree.leaves.push_back(first);
             let parent = self.tree.leaves.front().copied();
-            devices.write_metadata((first..first + self.tree.live_pages()).chain(parent), meter)?;
+            devices.write_metadata(
+                (first..first + self.tree.live_pages()).chain(parent),
+                true,
+                meter,
+            )?;
             let surplus = self.tree.leaves.len().saturating_sub(wanted);
             self.tree.leaves.drain(..surplus).for_each(|old| self.buckets.release(old, true));
         }

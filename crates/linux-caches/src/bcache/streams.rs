@@ -4,7 +4,8 @@ use cachepolicy::{Lists, Slot};
 use hashbrown::HashTable;
 use page_device::Nanos;
 
-use crate::devices::{Access, SECOND};
+use crate::devices::SECOND;
+use crate::scheme::Access;
 
 const STREAMS: usize = 128;
 const LONGEST_PAUSE: Nanos = Nanos(5 * SECOND.0);
@@ -40,8 +41,8 @@ impl Streams {
     /// The pages of the stream that an I/O belongs to, or the running mean of earlier streams if
     /// that is more. So after a long scan even random I/O counts as sequential for a while.
     pub(super) fn length(&mut self, access: Access) -> u64 {
-        let Access { page, now, remaining, starts_mid_page, .. } = access;
-        let shared = u64::from(starts_mid_page);
+        let (page, remaining, now) = (access.io.first, access.io.pages, access.now);
+        let shared = u64::from(access.starts_mid_page());
         let continued = self.newest_that_ends_at(page.0.wrapping_add(shared), now);
         if continued.is_none() {
             self.mean_length = (7 * self.mean_length + self.latest_length * PARTS) / 8;

@@ -9,7 +9,8 @@ use page_device::{Bytes, ConfigError, Device, DeviceError, Meter, Nanos, PageId,
 use super::chunks::Chunks;
 use super::hot_spots::HotSpots;
 use crate::config::ensure;
-use crate::devices::{Access, Devices, Done, SECOND, Scheme};
+use crate::devices::{Devices, Done, SECOND};
+use crate::scheme::{Access, Scheme, Served};
 use crate::{DmCacheConfig, Mode};
 
 const METADATA_BLOCK: u64 = 4096;
@@ -102,6 +103,12 @@ impl DmCache {
         )
     }
 
+    /// Those of the pages from `first` on that lie in its chunk.
+    fn within_chunk<'a, P>(&self, first: PageId, data: &'a mut [P]) -> &'a mut [P] {
+        let pages = data.len().min((self.config.chunk - first.0 % self.config.chunk) as usize);
+        &mut data[..pages]
+    }
+
     fn has_free_slot(&self) -> bool {
         self.chunks.index.len() as u64 + self.claimed_slots < self.slots
     }
@@ -122,19 +129,19 @@ impl DmCache {
         is_write: bool,
         devices: &mut Devices<P, F, D>,
     ) -> Option<Slot> {
-        let (pages, slot) = &self.latest[usize::from(is_write)];
-        if !access.is_first && pages.contains(&access.page.0) {
+        let (page, (pages, slot)) = (access.io.first, &self.latest[usize::from(is_write)]);
+        if !access.is_first && pages.contains(&page.0) {
             return *slot;
         }
-        let chunk = PageId(access.page.0 / self.config.chunk);
+        let chunk = PageId(page.0 / self.config.chunk);
         let (pages, mut slot) = (self.pages_of(chunk), self.chunks.index.find(chunk));
-        let is_new = access.is_first || pages.start == access.page.0;
+        let is_new = access.is_first || pages.start == page.0;
         match slot {
             Some(slot) if is_new => self.chunks.hit(slot),
             None if is_new && chunk.0 < self.disk_chunks => {
-                let covers = pages.start == access.page.0
-                    && access.remaining >= self.config.chunk
-                    && !access.starts_mid_page;
+                let covers = pages.start == page.0
+                    && access.io.pages >= self.config.chunk
+                    && !access.starts_mid_page();
                 let overwrites = is_write && covers && self.config.write == Mode::Back;
                 slot = self.miss(chunk, overwrites, devices);
             }
@@ -241,6 +248,28 @@ impl DmCache {
         Ok(slots.len() as u64)
     }
 
+    /// The changed blocks are made durable, and then the superblock that points to them.
+    fn commit<P: Payload, F: Device<P>, D: Device<P>>(
+        &mut self,
+        devices: &mut Devices<P, F, D>,
+        meter: &mut Meter,
+    ) -> Done {
+        if self.changed_blocks.is_empty() {
+            return Ok(());
+        }
+        let blocks = self.changed_blocks.len() as u64 + BLOCKS_OF_EVERY_COMMIT;
+        self.changed_blocks.clear();
+        let (start, first) = (self.slots * self.config.chunk, self.metadata_cursor);
+        self.metadata_cursor += (blocks * METADATA_BLOCK).div_ceil(self.config.page_size.0);
+        let superblock = self.metadata_cursor - 1;
+        for step in [first..superblock, superblock..superblock + 1] {
+            let places = step.map(|at| start + at % (self.config.size - start));
+            devices.write_metadata(places, false, meter)?;
+            devices.secure_flash(meter)?;
+        }
+        Ok(())
+    }
+
     fn age(&mut self, now: Nanos) {
         self.hot_spots.reassess(now);
         self.chunks.age(now);
@@ -256,44 +285,52 @@ impl<P: Payload, F: Device<P>, D: Device<P>> Scheme<P, F, D> for DmCache {
     fn read(
         &mut self,
         access: Access,
+        data: &mut [P],
         devices: &mut Devices<P, F, D>,
         meter: &mut Meter,
-    ) -> Result<P, DeviceError> {
+    ) -> Served {
         self.finish_filling(devices, meter)?;
+        let data = self.within_chunk(access.io.first, data);
         match self.look_up(access, false, devices) {
-            Some(slot) => devices.read_hit(self.place(slot, access.page), meter),
+            Some(slot) => devices.read_hits(self.place(slot, access.io.first), data, meter)?,
             None => {
                 self.use_disk(access.now);
-                devices.disk.read(access.page, meter)
+                devices.pass_on(access.io, data, meter)?;
             }
         }
+        Ok(data.len())
     }
 
     fn write(
         &mut self,
         access: Access,
-        data: P,
+        data: &mut [P],
         devices: &mut Devices<P, F, D>,
         meter: &mut Meter,
-    ) -> Done {
-        if self.filling.as_ref().is_some_and(|(_, rest)| rest.start != access.page.0) {
+    ) -> Served {
+        let Access { io, now, .. } = access;
+        if self.filling.as_ref().is_some_and(|(_, rest)| rest.start != io.first.0) {
             self.finish_filling(devices, meter)?;
         }
-        let slot = self.look_up(access, true, devices);
-        if slot.is_none() || self.config.write == Mode::Through {
-            self.use_disk(access.now);
-            devices.disk.write(access.page, data.clone(), meter)?;
+        let (data, slot) = (self.within_chunk(io.first, data), self.look_up(access, true, devices));
+        if io.fua {
+            self.commit(devices, meter)?;
         }
-        let Some(slot) = slot else { return Ok(()) };
+        if slot.is_none() || self.config.write == Mode::Through {
+            self.use_disk(now);
+            devices.pass_on(io, data, meter)?;
+        }
+        let (Some(slot), pages) = (slot, data.len() as u64) else { return Ok(data.len()) };
         match &mut self.filling {
-            Some((_, rest)) if rest.end - rest.start > 1 => rest.start += 1,
+            Some((_, rest)) if rest.end - rest.start > pages => rest.start += pages,
             Some(_) => self.filling = None,
-            None => devices.counts.write_hits += 1,
+            None => devices.counts.write_hits += pages,
         }
         if self.config.write == Mode::Back && self.chunks.make_dirty(slot) {
             devices.counts.dirty += self.config.chunk;
         }
-        devices.store(self.place(slot, access.page), data, meter)
+        devices.store(self.place(slot, io.first), data, io.fua, meter)?;
+        Ok(data.len())
     }
 
     /// The chunk stays.
@@ -344,18 +381,9 @@ impl<P: Payload, F: Device<P>, D: Device<P>> Scheme<P, F, D> for DmCache {
         self.commit(devices, meter)
     }
 
-    fn commit(&mut self, devices: &mut Devices<P, F, D>, meter: &mut Meter) -> Done {
-        if self.changed_blocks.is_empty() {
-            return Ok(());
-        }
-        let blocks = self.changed_blocks.len() as u64 + BLOCKS_OF_EVERY_COMMIT;
-        self.changed_blocks.clear();
-        let (start, first) = (self.slots * self.config.chunk, self.metadata_cursor);
-        self.metadata_cursor += (blocks * METADATA_BLOCK).div_ceil(self.config.page_size.0);
-        devices.write_metadata(
-            (first..self.metadata_cursor).map(|at| start + at % (self.config.size - start)),
-            meter,
-        )
+    fn flush(&mut self, _now: Nanos, devices: &mut Devices<P, F, D>, meter: &mut Meter) -> Done {
+        self.commit(devices, meter)?;
+        devices.flush_disk_beside(meter, |devices, meter| devices.flash.flush(meter))
     }
 
     fn clean_all(&mut self, devices: &mut Devices<P, F, D>, meter: &mut Meter) -> Done {

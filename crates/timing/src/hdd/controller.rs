@@ -40,7 +40,7 @@ struct Reading {
 ///
 /// Of the transfers in its queue it serves the one that the head can reach soonest. Cached writes
 /// go to the platter, in the same order, when no read or read-ahead needs the arm, or when the
-/// cache is full.
+/// cache is full. A flush waits until the cache is empty, and a FUA write goes past it.
 #[derive(Clone, Debug)]
 pub struct Hdd {
     config: HddConfig,
@@ -170,7 +170,7 @@ impl Hdd {
 
     fn admit_write(&mut self, transfer: Transfer, ticket: Ticket, now: Nanos) {
         let bytes = transfer.bytes();
-        if !self.writes.could_take(&bytes) {
+        if transfer.fua || !self.writes.could_take(&bytes) {
             let (overhead, start) =
                 (self.config.overhead.write_miss, self.platter.spot(bytes.start));
             let arrived = self.use_bus(now, overhead, transfer.length);

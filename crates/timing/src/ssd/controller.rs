@@ -7,6 +7,7 @@ use page_device::{Bandwidth, Bytes, Cause, Command, ConfigError, Costs, MediumKi
 
 use super::DataSheet;
 use super::completions::Completions;
+use super::flushes::Flushes;
 use crate::{DriveOutline, DriveProgress, Mechanism, Ticket, Transfer};
 
 /// The last die has read its part of a transfer. The bus could have begun at `from`.
@@ -23,7 +24,8 @@ struct Fetch {
 ///
 /// A read queues at the die of its address. Programs and garbage collection are striped over all
 /// dies, and fill the time that reads leave: a read waits only for the page being programmed. A
-/// write is complete once the buffer has room for it, and the buffer survives a power cut.
+/// write is complete once the buffer has room for it. A flush or FUA then takes the sheet's
+/// [`flush_latency`](DataSheet::flush_latency).
 #[derive(Clone, Debug)]
 pub struct Ssd {
     sheet: DataSheet,
@@ -45,6 +47,7 @@ pub struct Ssd {
     /// The latest writes, each with the value of `programs` at which it leaves the buffer.
     buffer: VecDeque<(Nanos, u64)>,
     buffered: u64,
+    flushes: Flushes,
     fetches: BinaryHeap<Reverse<Fetch>>,
     completions: Completions,
     spent: Vec<(Cause, Nanos)>,
@@ -73,6 +76,7 @@ impl Ssd {
             is_programming: false,
             buffer: VecDeque::new(),
             buffered: 0,
+            flushes: Flushes::new(sheet.flush_latency),
             fetches: BinaryHeap::new(),
             completions: Completions::default(),
             spent: Vec::new(),
@@ -186,7 +190,13 @@ impl Mechanism for Ssd {
                 self.fetches.push(Reverse(fetch));
             }
             Command::Write => {
-                let done = self.write(now, transfer);
+                let buffered = self.write(now, transfer);
+                self.flushes.note_write(buffered);
+                let done = if transfer.fua { self.flushes.durable_at(buffered) } else { buffered };
+                self.completions.add(done, ticket);
+            }
+            Command::Flush => {
+                let done = self.flushes.durable_at(now);
                 self.completions.add(done, ticket);
             }
             _ => {

@@ -2,6 +2,7 @@
 
 mod completions;
 mod controller;
+mod flushes;
 mod sheet;
 
 pub use controller::Ssd;

@@ -26,13 +26,15 @@ pub struct DataSheet {
     pub write_latency: Nanos,
     /// The writes that it acknowledges before they are on flash.
     pub buffer: Bytes,
+    /// A flush after a write. It is zero for a drive with power-loss protection.
+    pub flush_latency: Nanos,
 }
 
 impl DataSheet {
     /// The size of the small transfers that data sheets count.
     pub const RANDOM_IO: Bytes = Bytes(4096);
 
-    /// With a buffer of 16 MiB, and latencies of 80 and 15 µs. A drive that reads no faster than
+    /// With a protected buffer of 16 MiB, and latencies of 80 and 15 µs. A drive that reads no faster than
     /// SATA allows gets 120 and 40 µs.
     pub fn new(
         size: Bytes,
@@ -51,6 +53,7 @@ impl DataSheet {
             read_latency,
             write_latency,
             buffer,
+            flush_latency: Nanos::ZERO,
         }
     }
 
@@ -68,6 +71,8 @@ impl DataSheet {
             latencies.iter().find(|(_, time)| !(1..=1_000_000_000).contains(&time.0))
         {
             format!("`{key}` is from 1ns to 1s, not {time}")
+        } else if self.flush_latency.0 > 1_000_000_000 {
+            format!("`flush_latency` is from 0 to 1s, not {}", self.flush_latency)
         } else if !(1.0..=1e9).contains(&random_read) {
             format!("`random_read` is from 1 to 1e9 reads a second, not {random_read}")
         } else if random_read * Self::RANDOM_IO.0 as f64 > sequential_read.0 as f64 {

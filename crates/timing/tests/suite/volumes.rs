@@ -1,6 +1,6 @@
 //! Cloud volumes against the limits that define them.
 
-use page_device::Command::{Read, Write};
+use page_device::Command::{Flush, Read, Write};
 use page_device::{Bandwidth, Bytes, Nanos};
 use timing::{Burst, Limits, Pace, Volume, VolumeConfig};
 
@@ -49,4 +49,22 @@ fn a_burst_lasts_as_long_as_its_credits_and_idle_time_earns_them_back() {
     assert_near(seconds(2_500, 60), 10.0 + 60.0 + 10.0, 0.002);
     // 21 s earn 840 MiB, which last 4 s.
     assert_near(seconds(2_500, 21), 10.0 + 21.0 + 4.0 + 1_500.0 / 40.0, 0.002);
+}
+
+#[test]
+fn sequential_transfers_count_as_one_io_unless_they_are_short() {
+    let st1 = || Volume::new(VolumeConfig::st1(Bytes(1 << 40))).unwrap();
+    let times = replay(st1(), depth(32), sequential(Read, 8_000, 32));
+    assert_near(a_second(1_000, &times), 250.0, 0.01);
+    let times = replay(st1(), depth(32), sequential(Read, 1_000, 4));
+    assert_near(a_second(1_000, &times), 250.0, 0.01);
+}
+
+#[test]
+fn a_flush_takes_no_time_even_in_a_queue() {
+    let commits =
+        random(Write, 300, Bytes(1 << 40)).flat_map(|write| [write, (write.0, Flush, 0, 0)]);
+    let times = replay(gp3(), depth(16), commits);
+    assert_eq!(times.flush_latency.unwrap().max_ms, 0.0);
+    assert_near(times.elapsed.as_secs_f64(), 0.1, 0.01);
 }

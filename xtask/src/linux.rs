@@ -8,6 +8,8 @@ use serde::Deserialize;
 
 /// Pages read from the disk, written to it, and written to the flash.
 pub(crate) type Counts = [u64; 3];
+/// Flushes that the disk and the flash received.
+pub(crate) type FlushCounts = [u64; 2];
 pub(crate) const COUNTED: [&str; 3] = ["disk reads", "disk writes", "flash writes"];
 
 #[derive(Clone, Debug, Deserialize)]
@@ -34,11 +36,13 @@ impl SetUp {
             _ => String::new(),
         };
         let text = format!(
-            "layers.ssd.kind = 'ssd'\nlayers.hdd = {{ kind = 'disk', size = '{disk_gib}GiB' }}\n\
+            "layers.ssd = {{ kind = 'nvme', preset = 'samsung-pm9a3', size = '8GB', start = 'empty' }}\n\
+             layers.hdd = {{ kind = 'hdd', preset = 'hdd-7200', size = '{disk_gib}GiB' }}\n\
              [layers.cache]\nkind = '{cache}'\nsize = '{size_mib}MiB'\nflash = 'ssd'\nbelow = 'hdd'\n{keys}"
         );
         let mut scenario = Scenario::parse(cache, &text)?;
         scenario.set_trace(trace)?;
+        scenario.set("workload.pack", "false")?;
         scenario.set("workload.rate", &rate.to_string())?;
         Ok(Lab::default().run(&scenario)?)
     }
@@ -60,17 +64,24 @@ pub(crate) fn counts(run: &Outcome) -> (Counts, u64) {
     ([disk.reads, disk.writes, flash.writes], run.workload.page_reads + run.workload.page_writes)
 }
 
-/// As shares of the real figures, or of a tenth of the trace's pages where that is more.
-pub(crate) fn errors(ours: Counts, real: Counts, trace_pages: u64) -> [f64; 3] {
+/// The guest's drives lack FUA, so Linux flushes them after each such write.
+pub(crate) fn flush_counts(run: &Outcome) -> FlushCounts {
+    ["hdd", "ssd"].map(|name| {
+        let drive = &run.layers[name];
+        drive.flushes.unwrap_or(0) + drive.fua_writes.unwrap_or(0)
+    })
+}
+
+/// As shares of the real figures, or of a tenth of the trace's own count where that is more.
+pub(crate) fn errors<const N: usize>(ours: [u64; N], real: [u64; N], of_trace: u64) -> [f64; N] {
     std::array::from_fn(|at| {
-        (ours[at] as f64 - real[at] as f64) / real[at].max(trace_pages / 10) as f64
+        (ours[at] as f64 - real[at] as f64) / real[at].max(of_trace / 10).max(1) as f64
     })
 }
 
 /// The cells of a table: ours, the kernel's, and the error.
-pub(crate) fn cells(ours: Counts, real: Counts, trace_pages: u64) -> String {
-    let errors = errors(ours, real, trace_pages);
-    [0, 1, 2]
-        .map(|at| format!("{} / {} ({:+.1}%)", ours[at], real[at], 100.0 * errors[at]))
-        .join(" | ")
+pub(crate) fn cells<const N: usize>(ours: [u64; N], real: [u64; N], of_trace: u64) -> String {
+    let errors = errors(ours, real, of_trace);
+    let cell = |at: usize| format!("{} / {} ({:+.1}%)", ours[at], real[at], 100.0 * errors[at]);
+    (0..N).map(cell).collect::<Vec<_>>().join(" | ")
 }

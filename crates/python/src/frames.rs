@@ -22,6 +22,8 @@ pub(crate) struct Arrays {
     operation_names: Vec<String>,
     volumes: Option<Py<PyAny>>,
     volume_names: Vec<String>,
+    fua: Option<Py<PyAny>>,
+    preflush: Option<Py<PyAny>>,
 }
 
 /// The name of a frame's column of addresses, for each way to count them.
@@ -41,6 +43,18 @@ fn copy<T: Element + Default>(
     PyBuffer::get(&part)?.copy_to_slice(py, column)
 }
 
+fn copy_flags(
+    py: Python<'_>,
+    array: Option<&Py<PyAny>>,
+    rows: &Range<usize>,
+    column: &mut Vec<bool>,
+) -> PyResult<()> {
+    let mut bytes = Vec::<u8>::new();
+    copy(py, array, rows, &mut bytes)?;
+    *column = bytes.into_iter().map(|byte| byte != 0).collect();
+    Ok(())
+}
+
 impl Arrays {
     /// Python could change the arrays meanwhile, so each chunk is copied under the GIL.
     pub(crate) fn into_frame(self) -> Frame {
@@ -48,13 +62,15 @@ impl Arrays {
         let addressing = known.map_or(Addressing::Pages, |own| own.1);
         let mut info = WorkloadInfo::new(&self.name, &self.description, addressing);
         info.timed = self.times.is_some();
-        let Self { starts, lengths, times, operations, volumes, .. } = self;
+        let Self { starts, lengths, times, operations, volumes, fua, preflush, .. } = self;
         let read = move |rows: Range<usize>, columns: &mut Columns| {
             Python::attach(|py| {
                 copy(py, Some(&starts), &rows, &mut columns.starts)?;
                 copy(py, lengths.as_ref(), &rows, &mut columns.lengths)?;
                 copy(py, times.as_ref(), &rows, &mut columns.times)?;
                 copy(py, operations.as_ref(), &rows, &mut columns.operations)?;
+                copy_flags(py, fua.as_ref(), &rows, &mut columns.fua)?;
+                copy_flags(py, preflush.as_ref(), &rows, &mut columns.preflush)?;
                 copy(py, volumes.as_ref(), &rows, &mut columns.volumes)
             })
             .map_err(|error| error.to_string())

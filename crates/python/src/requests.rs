@@ -13,6 +13,8 @@ pub(crate) struct Requests {
     volumes: Vec<u8>,
     starts: Vec<u8>,
     lengths: Vec<u8>,
+    fua: Vec<u8>,
+    preflush: Vec<u8>,
     responses: Vec<u8>,
 }
 
@@ -22,8 +24,11 @@ impl Requests {
             Op::Read => 0,
             Op::Write => 1,
             Op::Trim => 2,
+            Op::Flush => 3,
             _ => return,
         });
+        self.fua.push(request.has_fua().into());
+        self.preflush.push(request.has_preflush().into());
         self.times.extend(request.time.0.to_ne_bytes());
         self.volumes.extend(request.volume.0.to_ne_bytes());
         self.starts.extend(request.start.to_ne_bytes());
@@ -40,12 +45,17 @@ impl Requests {
     }
 
     pub(crate) fn into_dict(self, py: Python<'_>) -> PyResult<Py<PyDict>> {
-        let Self { times, operations, volumes, starts, lengths, responses } = self;
         let columns = PyDict::new(py);
-        let names = ["times", "operations", "volumes", "starts", "lengths", "responses"];
-        for (name, bytes) in
-            names.into_iter().zip([times, operations, volumes, starts, lengths, responses])
-        {
+        for (name, bytes) in [
+            ("times", self.times),
+            ("operations", self.operations),
+            ("volumes", self.volumes),
+            ("starts", self.starts),
+            ("lengths", self.lengths),
+            ("fua", self.fua),
+            ("preflush", self.preflush),
+            ("responses", self.responses),
+        ] {
             columns.set_item(name, PyByteArray::new(py, &bytes))?;
         }
         Ok(columns.unbind())

@@ -23,6 +23,7 @@ class ReadOptions(TypedDict, total=False):
     until: str | None
     first: int | None
     skip_bad_lines: bool
+    flushes: str | float | None
     page_size: Size | None
     set: Mapping[str, Any] | str | Sequence[str] | None
     progress: bool | ShowProgress

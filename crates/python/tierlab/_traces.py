@@ -14,7 +14,8 @@ Array: TypeAlias = NDArray[Any]
 Labels: TypeAlias = tuple[Array, list[str]]
 """Each row's place in a list of names, and that list."""
 
-OPERATIONS = ["read", "write", "trim"]
+OPERATIONS = ["read", "write", "trim", "flush"]
+MARKS = ["fua", "preflush"]
 LENGTH_COLUMN = {"offset": "size", "page": "pages", "id": None}
 UNITS = {"offset": "addresses and sizes in bytes", "page": "addresses in pages", "id": "object ids"}
 
@@ -33,6 +34,8 @@ class Arrays:
     operation_names: list[str] = field(default_factory=list)
     volumes: Array | None = None
     volume_names: list[str] = field(default_factory=list)
+    fua: Array | None = None
+    preflush: Array | None = None
 
     @property
     def rows(self) -> int:
@@ -110,16 +113,21 @@ def _labels(name: str, column: Any, code: type[np.unsignedinteger[Any]]) -> Labe
     return np.ascontiguousarray(codes, code), [str(own) for own in names]
 
 
+def _flags(name: str, columns: dict[str, Any]) -> Array | None:
+    if name not in columns:
+        return None
+    flags = np.asarray(columns.pop(name))
+    if flags.dtype.kind != "b":
+        flags = _whole_numbers(name, flags)
+        _refuse_rows(name, flags > 1, "is not 0 or 1")
+    return np.ascontiguousarray(flags, bool).view(np.uint8)
+
+
 def _operations(columns: dict[str, Any]) -> Labels | None:
     if "op" in columns:
         return _labels("op", columns.pop("op"), np.uint8)
-    if "is_write" not in columns:
-        return None
-    writes = np.asarray(columns.pop("is_write"))
-    if writes.dtype.kind != "b":
-        writes = _whole_numbers("is_write", writes)
-        _refuse_rows("is_write", writes > 1, "is not 0 or 1")
-    return np.ascontiguousarray(writes, bool).view(np.uint8), OPERATIONS
+    writes = _flags("is_write", columns)
+    return None if writes is None else (writes, OPERATIONS)
 
 
 def _listed(names: Any) -> str:
@@ -144,6 +152,7 @@ def _arrays_of(columns: dict[str, Any], name: str) -> Arrays:
     arrays.times = _nanoseconds(columns)
     if "volume" in columns:
         arrays.volumes, arrays.volume_names = _labels("volume", columns.pop("volume"), np.uint16)
+    arrays.fua, arrays.preflush = (_flags(mark, columns) for mark in MARKS)
     if operations := _operations(columns):
         arrays.operations, arrays.operation_names = operations
     elif columns:
@@ -171,6 +180,18 @@ def _signed(numbers: bytearray) -> Array:
     return array.view(np.int64) if array.max(initial=0) < 2**63 else array
 
 
+def _operation_column(read: Mapping[str, bytearray]) -> Labels:
+    """Only a trace with flushes has that category."""
+    codes = np.frombuffer(read["operations"], np.uint8)
+    return codes, OPERATIONS[: max(3, int(codes.max(initial=0)) + 1)]
+
+
+def _mark_columns(read: Mapping[str, bytearray]) -> dict[str, Array]:
+    """None unless some write has a mark."""
+    marks: dict[str, Array] = {mark: np.frombuffer(read[mark], np.bool_) for mark in MARKS}
+    return marks if any(column.any() for column in marks.values()) else {}
+
+
 def trace_columns(
     read: Mapping[str, bytearray], address: str, is_timed: bool, volumes: list[str]
 ) -> dict[str, Array | Labels]:
@@ -178,24 +199,25 @@ def trace_columns(
     columns: dict[str, Array | Labels] = {}
     if is_timed:
         columns["time"] = np.frombuffer(read["times"], "m8[ns]")
-    columns["op"] = (np.frombuffer(read["operations"], np.uint8), OPERATIONS)
+    columns["op"] = _operation_column(read)
     if volumes:
         columns["volume"] = (np.frombuffer(read["volumes"], np.uint16), volumes)
     columns[address] = _signed(read["starts"])
     if length := LENGTH_COLUMN[address]:
         columns[length] = _signed(read["lengths"])
-    return columns
+    return {**columns, **_mark_columns(read)}
 
 
 def response_columns(read: Mapping[str, bytearray]) -> dict[str, Array | Labels]:
     """Those of `tierlab run --requests`."""
     return {
         "time_s": np.frombuffer(read["times"], np.uint64) / 1e9,
-        "op": (np.frombuffer(read["operations"], np.uint8), OPERATIONS),
+        "op": _operation_column(read),
         "volume": np.frombuffer(read["volumes"], np.uint16),
         "start": _signed(read["starts"]),
         "bytes": _signed(read["lengths"]),
         "response_ms": np.frombuffer(read["responses"], np.uint64) / 1e6,
+        **_mark_columns(read),
     }
 
 

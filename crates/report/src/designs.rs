@@ -32,16 +32,16 @@ pub(crate) fn rows(outcomes: &[Outcome]) -> Vec<Row> {
     // Under the other clocks the trace sets the throughput.
     let is_saturated = |o: &Outcome| ["serial", "clients"].contains(&&*o.time.clock);
     let speed_up = |o: &Outcome| {
-        let baseline = &baseline?.time;
+        let baseline = baseline?;
         let factor = match is_saturated(o) {
-            true => o.time.iops? / baseline.iops?,
-            false => baseline.latency_ms.mean / o.time.latency_ms.mean,
+            true => o.time.iops? / baseline.time.iops?,
+            false => baseline.mean_with_flushes_ms() / o.mean_with_flushes_ms(),
         };
         factor.is_finite().then(|| real(factor))
     };
     let has_real_caches = outcomes.iter().any(|outcome| outcome.deployable);
     type Column<'a> = (&'a str, &'a dyn Fn(&Outcome) -> Option<String>);
-    let columns: [Column<'_>; 15] = [
+    let columns: [Column<'_>; 17] = [
         ("Design", &|o| Some(o.name.clone())),
         ("Deployable", &|o| {
             has_real_caches.then(|| {
@@ -53,6 +53,10 @@ pub(crate) fn rows(outcomes: &[Outcome]) -> Vec<Row> {
         ("Mean response", &|o| Some(seconds(o.time.latency_ms.mean / 1e3))),
         ("Read at trace load", &|o| Some(millis(o.paced.as_ref()?.read_latency_ms?.mean))),
         ("Write at trace load", &|o| Some(millis(o.paced.as_ref()?.write_latency_ms?.mean))),
+        ("Commit at trace load", &|o| Some(millis(o.paced.as_ref()?.flush_latency_ms?.mean))),
+        ("Mean commit", &|o| {
+            Some(millis(o.time.flush_latency_ms.filter(|_| o.paced.is_none())?.mean))
+        }),
         ("p99 response", &|o| (!is_saturated(o)).then(|| seconds(o.time.latency_ms.p99 / 1e3))),
         ("IOPS", &|o| o.time.iops.filter(|_| is_saturated(o)).map(real)),
         ("Speed-up", &speed_up),

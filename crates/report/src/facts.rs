@@ -6,6 +6,13 @@ use crate::chart::{Axis, Chart};
 use crate::metrics::Row;
 use crate::number::{bytes, count, counted, percent, real, round_size, seconds};
 
+fn flushes(trace: &Inspection) -> Option<String> {
+    if trace.records_flushes {
+        return Some(count(trace.flush_requests));
+    }
+    (trace.format.is_some() && trace.write_requests > 0).then(|| "not recorded".to_owned())
+}
+
 pub(crate) fn rows(trace: &Inspection) -> Vec<Row> {
     let requests = trace.read_requests + trace.write_requests + trace.trim_requests;
     let share = |part: u64| format!("{} ({})", count(part), percent(part as f64 / requests as f64));
@@ -16,6 +23,8 @@ pub(crate) fn rows(trace: &Inspection) -> Vec<Row> {
         ("Reads", Some(share(trace.read_requests))),
         ("Writes", Some(share(trace.write_requests))),
         ("Trims", (trace.trim_requests > 0).then(|| share(trace.trim_requests))),
+        ("Flushes", flushes(trace)),
+        ("FUA writes", (trace.fua_writes > 0).then(|| count(trace.fua_writes))),
         ("Page size", Some(round_size(trace.page_size_bytes))),
         ("Data read", Some(pages(trace.page_reads, trace.bytes_read))),
         ("Data written", Some(pages(trace.page_writes, trace.bytes_written))),

@@ -1,7 +1,7 @@
 //! The rows of the table that compares runs.
 
 use harness::Outcome;
-use harness::outcome::{Lifetime, Rated};
+use harness::outcome::{Layer, Lifetime, Rated};
 
 use crate::number::{bytes, count, millis, percent, real, seconds, years};
 
@@ -79,6 +79,8 @@ const PACED: &[Metric] = &[
     ("  p99 read", |o| Some(millis(o.paced.as_ref()?.read_latency_ms?.p99))),
     ("Mean write at the trace's load", |o| Some(millis(o.paced.as_ref()?.write_latency_ms?.mean))),
     ("  p99 write", |o| Some(millis(o.paced.as_ref()?.write_latency_ms?.p99))),
+    ("Mean commit at the trace's load", |o| Some(millis(o.paced.as_ref()?.flush_latency_ms?.mean))),
+    ("  p99 commit", |o| Some(millis(o.paced.as_ref()?.flush_latency_ms?.p99))),
     ("Headroom over the trace's IOPS", |o| o.paced.as_ref().and(o.headroom()).map(real)),
     ("Flash read hit ratio", |o| {
         o.paced.as_ref().and(o.flash_cache()?.read_hit_ratio).map(percent)
@@ -126,6 +128,8 @@ const GROUPS: &[&[Metric]] = &[
         ("p99 response time", |o| Some(seconds(o.time.latency_ms.p99 / 1e3))),
         ("p99.9 response time", |o| queued(o, o.time.latency_ms.p999)),
         ("Longest response time", |o| queued(o, o.time.latency_ms.max)),
+        ("Mean commit latency (flush or FUA)", |o| Some(millis(o.time.flush_latency_ms?.mean))),
+        ("p99 commit latency", |o| Some(millis(o.time.flush_latency_ms?.p99))),
         ("Flash utilisation", |o| utilisation(o, "flash")),
         ("Disk utilisation", |o| utilisation(o, "disk")),
         ("Time in flash GC", |o| spent(o.time.gc_s)),
@@ -188,30 +192,39 @@ pub(crate) fn counter_rows(outcome: &Outcome) -> Vec<Row> {
 
 /// A header, then what each layer of one run received.
 pub(crate) fn layer_rows(outcome: &Outcome) -> Vec<Row> {
-    let header = [
-        "Layer",
-        "Kind",
-        "Reads",
-        "Writes",
-        "Trims",
-        "Hit ratio",
-        "Busy time",
-        "Measured",
-        "In fsync",
+    type Column = (&'static str, fn(&Layer) -> Option<String>);
+    let counts: [Column; 4] = [
+        ("Kind", |layer| Some(layer.kind.clone())),
+        ("Reads", |layer| Some(count(layer.reads))),
+        ("Writes", |layer| Some(count(layer.writes))),
+        ("Trims", |layer| Some(count(layer.trims))),
     ];
-    let width = header.len() - if outcome.time.measured_s.is_some() { 0 } else { 2 };
+    let commits: [Column; 2] = [
+        ("Flushes", |layer| layer.flushes.map(count)),
+        ("FUA writes", |layer| layer.fua_writes.map(count)),
+    ];
+    let results: [Column; 2] = [
+        ("Hit ratio", |layer| layer.cache?.hit_ratio.map(percent)),
+        ("Busy time", |layer| Some(seconds(layer.medium.as_ref()?.busy_s))),
+    ];
+    let of_files: [Column; 2] = [
+        ("Measured", |layer| {
+            layer.measured.map(|file| seconds(file.read_s + file.write_s + file.sync_s))
+        }),
+        ("In fsync", |layer| Some(seconds(layer.measured?.sync_s))),
+    ];
+    let mut columns = counts.to_vec();
+    if outcome.time.flush_latency_ms.is_some() {
+        columns.extend(commits);
+    }
+    columns.extend(results);
+    if outcome.time.measured_s.is_some() {
+        columns.extend(of_files);
+    }
+    let header = ["Layer"].into_iter().chain(columns.iter().map(|(label, _)| *label));
     let rows = outcome.layers.iter().map(|(name, layer)| {
-        let optional = [
-            layer.cache.and_then(|cache| cache.hit_ratio).map(percent),
-            layer.medium.as_ref().map(|medium| seconds(medium.busy_s)),
-            layer.measured.map(|file| seconds(file.read_s + file.write_s + file.sync_s)),
-            layer.measured.map(|file| seconds(file.sync_s)),
-        ];
-        ([name.clone(), layer.kind.clone()].into_iter())
-            .chain([layer.reads, layer.writes, layer.trims].map(count))
-            .chain(optional.map(|cell| cell.unwrap_or_else(|| "-".to_owned())))
-            .take(width)
-            .collect()
+        let cells = columns.iter().map(|(_, cell)| cell(layer).unwrap_or_else(|| "-".to_owned()));
+        [name.clone()].into_iter().chain(cells).collect()
     });
-    [header.map(str::to_owned)[..width].to_vec()].into_iter().chain(rows).collect()
+    [header.map(str::to_owned).collect()].into_iter().chain(rows).collect()
 }

@@ -21,8 +21,12 @@ pub(crate) fn workload(outcome: &Outcome) -> [String; 2] {
         0 => String::new(),
         requests => format!(" after a warm-up of {}", count(requests)),
     };
+    let commits = match (workload.flush_requests, workload.fua_writes) {
+        (0, 0) => String::new(),
+        (flushes, fua) => format!(" Flushes: {}. FUA writes: {}.", count(flushes), count(fua)),
+    };
     let volume = format!(
-        "{}{warmup}: {} and {}, at {} a page.",
+        "{}{warmup}: {} and {}, at {} a page.{commits}",
         counted(workload.requests, "request"),
         counted(workload.page_reads, "page read"),
         counted(workload.page_writes, "page write"),

@@ -5,7 +5,7 @@ use indexmap::{IndexMap, IndexSet};
 
 use crate::chart::{Axis, Chart, Palette};
 use crate::metrics::Row;
-use crate::number::{count, counted, percent, real, years};
+use crate::number::{count, counted, millis, percent, real, years};
 use crate::{summary, verdict};
 
 const MOST_ROWS: usize = 200;
@@ -48,6 +48,10 @@ pub(crate) const HEADLINES: &[Headline] = &[
     headline("lifetime_years", "Lifetime", Outcome::lifetime_years, years),
 ];
 
+/// A flat record has it under its path, since the columns of the headlines are fixed.
+const COMMIT: Headline =
+    headline("commit_ms", "Mean commit", |o| Some(o.time.flush_latency_ms?.mean), millis);
+
 fn value(cell: &Cell, headline: &Headline) -> Option<f64> {
     (headline.value)(cell.result.as_ref().ok()?)
 }
@@ -72,8 +76,11 @@ fn common_folder<'a>(paths: impl Iterator<Item = &'a str> + Clone) -> &'a str {
 pub(crate) fn rows(cells: &[Cell]) -> (usize, Vec<Row>) {
     let keys: Vec<_> = axes(cells).into_keys().collect();
     let folder = common_folder(cells.iter().filter_map(|cell| Some(&**cell.labels.get("trace")?)));
-    let shown: Vec<_> =
-        HEADLINES.iter().filter(|h| cells.iter().any(|c| value(c, h).is_some())).collect();
+    let shown: Vec<_> = HEADLINES
+        .iter()
+        .chain([&COMMIT])
+        .filter(|h| cells.iter().any(|c| value(c, h).is_some()))
+        .collect();
     let caveats = |cell: &Cell| verdict::caveats(cell.result.as_ref().ok()?);
     let last = cells.iter().any(|cell| caveats(cell).is_some()).then_some("Caveat");
     let header =

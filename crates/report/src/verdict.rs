@@ -56,7 +56,7 @@ pub(crate) fn headlines(entrants: &[Entrant<'_>]) -> Vec<String> {
     let mut sentences = Vec::new();
     // Under these clocks the trace sets the throughput.
     if entrants.iter().any(|(_, outcome)| ["arrival", "think"].contains(&&*outcome.time.clock)) {
-        if let [_, .., (name, mean)] = ranked(&fit, |o| Some(o.time.latency_ms.mean))[..] {
+        if let [_, .., (name, mean)] = ranked(&fit, |o| Some(o.mean_with_flushes_ms()))[..] {
             let mean = seconds(mean / 1e3);
             sentences.push(format!("Quickest to respond{among}: {name}, in {mean} on average."));
         }
@@ -71,7 +71,7 @@ pub(crate) fn headlines(entrants: &[Entrant<'_>]) -> Vec<String> {
         sentences.push(format!("Longest flash life{among}: {name}, at {lasts}, {lead}."));
     }
     let real_ones: Vec<_> = fit.iter().copied().filter(|(_, outcome)| outcome.deployable).collect();
-    if let [.., (name, mean)] = ranked(&real_ones, |o| Some(o.time.latency_ms.mean))[..]
+    if let [.., (name, mean)] = ranked(&real_ones, |o| Some(o.mean_with_flushes_ms()))[..]
         && real_ones.len() < fit.len()
     {
         sentences.push(format!(

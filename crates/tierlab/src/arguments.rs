@@ -351,6 +351,9 @@ pub(crate) struct WorkloadFlags {
     /// Count and report malformed lines, in place of stopping at the first
     #[arg(long, help_heading = TRACE)]
     pub(crate) skip_bad_lines: bool,
+    /// The flushes: recorded, none, every-write, or a number a second [default: recorded]
+    #[arg(long, value_name = "WHICH", help_heading = TRACE)]
+    pub(crate) flushes: Option<String>,
     /// The size of a page [default: 4KiB]
     #[arg(long, value_name = "SIZE")]
     pub(crate) page_size: Option<String>,

@@ -1,5 +1,6 @@
 //! Several drives as one: RAID.
 
+use std::collections::VecDeque;
 use std::ops::Range;
 
 use page_device::{Bytes, Command, ConfigError, Costs, Nanos};
@@ -88,6 +89,8 @@ pub struct Array<M> {
     stripes: Stripes,
     drives: Vec<Member<M>>,
     splits: Slab<Split>,
+    /// In their order: the writes that are still reading, and the flushes that came after one.
+    unsent: VecDeque<usize>,
 }
 
 #[derive(Clone, Debug)]
@@ -121,7 +124,7 @@ impl<M: Mechanism + Clone> Array<M> {
             let stripes =
                 Stripes { chunk: chunk.0, data, parity: parity.into(), copies: copies.into() };
             let drives = vec![Member { drive, open_transfers: 0, last_end: 0 }; drives as usize];
-            return Ok(Self { stripes, drives, splits: Slab::default() });
+            return Ok(Self { stripes, drives, splits: Slab::default(), unsent: VecDeque::new() });
         };
         Err(ConfigError::new(cause))
     }
@@ -188,6 +191,18 @@ impl<M: Mechanism> Array<M> {
         }
         split.awaited > 0
     }
+
+    /// The same, once a split's transfers are complete. A flush may have waited for its writes.
+    fn send_more(&mut self, index: usize, now: Nanos) -> bool {
+        if !self.send(index, now) {
+            return false;
+        }
+        self.unsent.retain(|&other| other != index);
+        while let Some(flush) = self.unsent.pop_front_if(|next| self.splits[*next].awaited == 0) {
+            self.send(flush, now);
+        }
+        true
+    }
 }
 
 /// A piece that continues a drive's last one joins it.
@@ -216,10 +231,16 @@ impl<M: Mechanism> Mechanism for Array<M> {
         self.splits[index].ticket = Some(ticket);
         if transfer.length.0 == 0 {
             self.splits[index].writes.extend((0..self.drives.len()).map(|drive| (drive, transfer)));
+            if !self.unsent.is_empty() {
+                return self.unsent.push_back(index);
+            }
         } else {
             let (bytes, stripe) = (transfer.bytes(), self.stripes.chunk * self.stripes.data);
             for stripe in bytes.start / stripe..bytes.end.div_ceil(stripe) {
                 self.plan_stripe(index, stripe, transfer);
+            }
+            if transfer.command == Command::Write && !self.splits[index].reads.is_empty() {
+                self.unsent.push_back(index);
             }
         }
         self.send(index, now);
@@ -241,7 +262,7 @@ impl<M: Mechanism> Mechanism for Array<M> {
             member.open_transfers -= progress.completed.len() - place;
             while let Some(&Ticket(index)) = progress.completed.get(place) {
                 self.splits[index].awaited -= 1;
-                let is_done = self.splits[index].awaited == 0 && !self.send(index, now);
+                let is_done = self.splits[index].awaited == 0 && !self.send_more(index, now);
                 if let Some(ticket) = self.splits[index].ticket.take_if(|_| is_done) {
                     self.splits.release(index);
                     progress.completed[place] = ticket;

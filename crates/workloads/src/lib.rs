@@ -14,6 +14,7 @@
 mod ahead;
 mod analysis;
 mod error;
+mod flushes;
 mod formats;
 mod generators;
 mod held;

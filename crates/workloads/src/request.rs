@@ -14,6 +14,34 @@ pub enum Op {
     Trim,
     /// Ends a phase of a model, after which buffer pools are emptied. It is not counted as a request.
     EndPhase,
+    /// Makes the writes before it durable. It has no pages, and is counted apart from the requests.
+    Flush,
+}
+
+/// What a request says beside its operation, in one byte.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub(crate) struct Marks(u8);
+
+impl Marks {
+    pub(crate) const NONE: Self = Self(0);
+    pub(crate) const FUA: Self = Self(1);
+    pub(crate) const PREFLUSH: Self = Self(2);
+    /// Of a flush whose volume has had no request yet. It is gone before a stream gives it out.
+    pub(crate) const EARLY: Self = Self(4);
+
+    pub(crate) fn of(preflush: bool, fua: bool) -> Self {
+        Self::NONE.with(Self::PREFLUSH, preflush).with(Self::FUA, fua)
+    }
+
+    #[inline]
+    pub(crate) fn has(self, mark: Self) -> bool {
+        self.0 & mark.0 != 0
+    }
+
+    #[inline]
+    pub(crate) fn with(self, mark: Self, is_set: bool) -> Self {
+        Self(if is_set { self.0 | mark.0 } else { self.0 & !mark.0 })
+    }
 }
 
 /// A volume of a trace. Volumes are numbered from 0 as they first appear.
@@ -46,13 +74,51 @@ pub struct Request {
     pub volume: Volume,
     /// What it does.
     pub op: Op,
+    pub(crate) marks: Marks,
 }
 
 impl Request {
     /// A request to volume 0 at time 0.
     #[inline]
     pub fn new(op: Op, start: u64, length: u32) -> Self {
-        Self { time: Nanos::ZERO, start, length, volume: Volume(0), op }
+        Self { time: Nanos::ZERO, start, length, volume: Volume(0), op, marks: Marks::NONE }
+    }
+
+    /// A flush of volume 0 at time 0.
+    pub fn flush() -> Self {
+        Self::new(Op::Flush, 0, 0)
+    }
+
+    /// Sets force unit access, by which a write is complete only once it is durable. Only a write can have it.
+    #[inline]
+    pub fn with_fua(mut self, fua: bool) -> Self {
+        self.marks = self.marks.with(Marks::FUA, fua && self.op == Op::Write);
+        self
+    }
+
+    /// Sets whether a write begins with a flush. Only a write can.
+    #[inline]
+    pub fn with_preflush(mut self, preflush: bool) -> Self {
+        self.marks = self.marks.with(Marks::PREFLUSH, preflush && self.op == Op::Write);
+        self
+    }
+
+    /// Whether it is a write with force unit access.
+    #[inline]
+    pub fn has_fua(&self) -> bool {
+        self.marks.has(Marks::FUA)
+    }
+
+    /// Whether it is a write that begins with a flush.
+    #[inline]
+    pub fn has_preflush(&self) -> bool {
+        self.marks.has(Marks::PREFLUSH)
+    }
+
+    /// Whether it is a flush, or a write with FUA or a flush of its own.
+    #[inline]
+    pub fn is_commit(&self) -> bool {
+        (self.op == Op::Flush) | (self.marks != Marks::NONE)
     }
 
     /// Sets its time.
@@ -67,6 +133,28 @@ impl Request {
     pub fn on(mut self, volume: Volume) -> Self {
         self.volume = volume;
         self
+    }
+
+    /// A [checked](Self::checked) request with the marks of its record. Linux asks for a flush by a
+    /// write of no bytes that begins with one.
+    #[inline]
+    pub(crate) fn marked(
+        (op, marks): (Op, Marks),
+        start: u64,
+        length: u64,
+        addressing: Addressing,
+    ) -> Result<Self, &'static str> {
+        if op == Op::Flush || (length == 0 && marks.has(Marks::PREFLUSH)) {
+            return Ok(Self::flush());
+        }
+        let request = Self::checked(op, start, length, addressing)?;
+        Ok(request.with_fua(marks.has(Marks::FUA)).with_preflush(marks.has(Marks::PREFLUSH)))
+    }
+
+    /// Whether it should move data, and moves none.
+    #[inline]
+    pub(crate) fn is_empty(&self) -> bool {
+        self.length == 0 && matches!(self.op, Op::Read | Op::Write | Op::Trim)
     }
 
     /// Checks a record's range against the limits that keep page ids apart and requests finite.
@@ -182,6 +270,18 @@ impl Paging {
         (0..count).map(move |offset| PageId(first.0 + u64::from(offset)))
     }
 }
+
+/// How many of `batch` there are up to and with its `count`th request. Flushes are not counted.
+pub fn through_request(batch: &[Request], count: u64) -> usize {
+    let Some(before) = count.checked_sub(1) else { return 0 };
+    if before >= batch.len() as u64 {
+        return batch.len();
+    }
+    let mut requests = batch.iter().enumerate().filter(|(_, request)| request.op != Op::Flush);
+    requests.nth(before as usize).map_or(batch.len(), |(place, _)| place + 1)
+}
+
+const _: () = assert!(size_of::<Request>() == 24);
 
 #[test]
 fn a_partial_page_counts_as_a_page_and_an_empty_request_touches_none() {

@@ -19,13 +19,15 @@ pub struct WorkloadInfo {
     pub addressing: Addressing,
     /// Whether its requests carry times.
     pub timed: bool,
+    /// Whether its format tells of flushes, so that a trace without any had none.
+    pub records_flushes: bool,
 }
 
 impl WorkloadInfo {
     /// A model without times.
     pub fn new(name: &str, description: &str, addressing: Addressing) -> Self {
         let (name, description) = (name.to_owned(), description.to_owned());
-        Self { name, format: None, description, addressing, timed: false }
+        Self { name, format: None, description, addressing, timed: false, records_flushes: false }
     }
 }
 

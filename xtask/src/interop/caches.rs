@@ -1,22 +1,18 @@
 //! A trace through a real kernel's caches, beside our models of them.
 
-use std::collections::BTreeMap;
-use std::fmt::Write;
-use std::fs::{self, File};
-use std::os::unix::fs::{FileExt, OpenOptionsExt};
+use std::fs;
 use std::path::{Path, PathBuf};
-use std::time::{Duration, Instant};
 
-use anyhow::{Context, Result, bail, ensure};
+use anyhow::{Context, Result, ensure};
 use page_device::Bytes;
 use tempfile::TempDir;
-use workloads::{Model, Op, PageSize, Paging, Trace, TraceOptions, Workload, Zipf, for_each_batch};
+use workloads::{Model, PageSize, Trace, TraceOptions, Workload, Zipf};
 
 use super::guest::Guest;
 use super::made;
-use crate::linux::{COUNTED, Counts, SetUp, cells, counts};
+use super::table::{Replayed, on_one_disk};
+use crate::linux::{COUNTED, Counts, FlushCounts, SetUp, cells, counts, flush_counts};
 
-const PAGE: u64 = 4096;
 const ROOM_FOR_LVM: u64 = 8 << 20;
 const CACHES: [(&str, &str); 5] = [
     ("dm-cache", "through"),
@@ -48,37 +44,6 @@ pub(crate) struct Options {
     first: usize,
 }
 
-/// The requests in whole pages of one disk, as a table, and that disk's GiB.
-fn on_one_disk(workload: &dyn Workload, most: usize) -> Result<(String, u64)> {
-    let (paging, mut spans) =
-        (Paging::new(workload.info().addressing, PageSize::default()), Vec::new());
-    for_each_batch(&mut *workload.stream()?, |batch, _| {
-        let moves = batch.iter().filter(|request| matches!(request.op, Op::Read | Op::Write));
-        spans.extend(
-            moves.take(most - spans.len()).map(|request| (request.op, paging.span(request))),
-        );
-        Ok::<_, anyhow::Error>(())
-    })?;
-    // Stretches of 16 MiB that it never touches are left out.
-    const STRETCH: u64 = 4096;
-    let touched = spans.iter().flat_map(|(_, (first, pages))| {
-        first.0 / STRETCH..=(first.0 + u64::from(*pages)) / STRETCH
-    });
-    let mut places: BTreeMap<_, _> = touched.map(|stretch| (stretch, 0)).collect();
-    places.values_mut().zip(0..).for_each(|(place, number)| *place = number * STRETCH);
-    let mut table = "op,offset_bytes,size_bytes\n".to_owned();
-    for (op, (first, pages)) in spans {
-        let offset = (places[&(first.0 / STRETCH)] + first.0 % STRETCH) * PAGE;
-        writeln!(
-            table,
-            "{},{offset},{}",
-            if op == Op::Read { 'r' } else { 'w' },
-            u64::from(pages) * PAGE
-        )?;
-    }
-    Ok((table, (places.len() as u64 * STRETCH * PAGE).div_ceil(1 << 30)))
-}
-
 /// The counts of the model and of the kernel.
 struct Measured {
     name: String,
@@ -86,6 +51,9 @@ struct Measured {
     ours: Counts,
     real: Counts,
     trace_pages: u64,
+    our_flushes: FlushCounts,
+    real_flushes: FlushCounts,
+    trace_flushes: u64,
 }
 
 /// The guest runs the commands that `advise` prints, with its own disks for the placeholders.
@@ -115,7 +83,8 @@ fn measure(set_up: &SetUp, table: &str, rate: f64) -> Result<Measured> {
     };
     let (first, probe) = (include_str!("set_up.sh"), made::probe(set_up));
     let results = guest.run(&format!("{first}\n{volume}\n{commands}\n{probe} > made\nxtask replay {device} /trace.csv {rate} > report"))?;
-    let (real, rate) = serde_json::from_slice(&fs::read(results.join("report"))?)?;
+    let Replayed { counts: real, flushes: real_flushes, rate } =
+        serde_json::from_slice(&fs::read(results.join("report"))?)?;
     let run = set_up.run(&trace, rate)?;
     made::check(set_up, &run, &fs::read_to_string(results.join("made"))?)?;
     let (ours, trace_pages) = counts(&run);
@@ -125,6 +94,9 @@ fn measure(set_up: &SetUp, table: &str, rate: f64) -> Result<Measured> {
         ours,
         real,
         trace_pages,
+        our_flushes: flush_counts(&run),
+        real_flushes,
+        trace_flushes: run.workload.flush_requests,
     })
 }
 
@@ -171,7 +143,7 @@ pub(super) fn compare(trace: Option<PathBuf>, options: &Options) -> Result<()> {
         .collect();
     ensure!(!set_ups.is_empty(), "no cache has that name and mode");
     println!(
-        "| Cache | Requests a second | Ours / real: {} |\n|---|--:|--:|--:|--:|",
+        "| Cache | Requests a second | Ours / real: {} | disk flushes | flash flushes |\n|---|--:|--:|--:|--:|--:|--:|",
         COUNTED.join(" | ")
     );
     let all = std::thread::scope(|scope| {
@@ -181,41 +153,10 @@ pub(super) fn compare(trace: Option<PathBuf>, options: &Options) -> Result<()> {
             .map(|run| run.join().ok().context("a run has panicked")?)
             .collect::<Result<Vec<_>>>()
     })?;
-    for Measured { name, rate, ours, real, trace_pages } in &all {
-        println!("| {name} | {rate:.0} | {} |", cells(*ours, *real, *trace_pages));
+    for run in &all {
+        let pages = cells(run.ours, run.real, run.trace_pages);
+        let flushes = cells(run.our_flushes, run.real_flushes, run.trace_flushes);
+        println!("| {} | {:.0} | {pages} | {flushes} |", run.name, run.rate);
     }
     check_order(&all)
-}
-
-/// In the guest: replays a table one request at a time, and prints the counts and the rate that it reached.
-pub(crate) fn replay(device: &Path, table: &Path, rate: f64) -> Result<()> {
-    ensure!(
-        Path::new("/job").exists() && Path::new("/opt/busybox").exists(),
-        "this overwrites a device, and is only for the guest"
-    );
-    let pages = |disk: &str, column: usize| -> Result<u64> {
-        let counts = fs::read_to_string(format!("/sys/block/{disk}/stat"))?;
-        Ok(counts.split_whitespace().nth(column).context("no count")?.parse::<u64>()? / 8)
-    };
-    let counts = || Ok::<_, anyhow::Error>([pages("vdb", 2)?, pages("vdb", 6)?, pages("vdc", 6)?]);
-    let file =
-        File::options().read(true).write(true).custom_flags(nix::libc::O_DIRECT).open(device)?;
-    let (table, mut memory) = (fs::read_to_string(table)?, vec![1u8; 64 << 20]);
-    let aligned = memory.as_ptr().addr().wrapping_neg() % PAGE as usize;
-    let (before, start, mut issued) = (counts()?, Instant::now(), 0.0);
-    for line in table.lines().skip(1) {
-        let [op, offset, size] = line.split(',').collect::<Vec<_>>()[..] else { bail!("bad row") };
-        let buffer =
-            memory.get_mut(aligned..aligned + size.parse::<usize>()?).context("too long")?;
-        std::thread::sleep(Duration::from_secs_f64(issued / rate).saturating_sub(start.elapsed()));
-        if op == "r" {
-            file.read_exact_at(buffer, offset.parse()?)
-        } else {
-            file.write_all_at(buffer, offset.parse()?)
-        }?;
-        issued += 1.0;
-    }
-    let (after, achieved) = (counts()?, issued / start.elapsed().as_secs_f64());
-    println!("{}", serde_json::to_string(&([0, 1, 2].map(|at| after[at] - before[at]), achieved))?);
-    Ok(())
 }

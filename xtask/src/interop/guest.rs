@@ -13,6 +13,7 @@ use page_device::Bytes;
 use crate::process::output;
 
 const RESULTS: Bytes = Bytes(1 << 30);
+const RETRIES: usize = 3;
 const LONGEST_RUN: &str = "2h";
 
 pub(super) struct Guest {
@@ -119,26 +120,33 @@ impl Guest {
         let pack = "find . | cpio --quiet --create --format=newc > ../initrd";
         output(Command::new("sh").args(["-c", pack]).current_dir(self.folder.join("root")))?;
 
+        // QEMU's threads can race with the kernel as it patches its own code.
+        let mut console = self.boot()?;
+        for _ in 0..RETRIES {
+            if console.contains("Oops: int3") {
+                self.disks.iter().try_for_each(|disk| wipe(disk))?;
+                console = self.boot()?;
+            }
+        }
+        let results = self.folder.join("results");
+        tar::Archive::new(File::open(&self.disks[0])?).unpack(&results)?;
+        ensure!(results.join("finished").exists(), "the guest did not finish:\n{console}");
+        Ok(results)
+    }
+
+    /// Gives what it printed.
+    fn boot(&self) -> Result<String> {
         let mut qemu = Command::new("timeout");
+        qemu.args([LONGEST_RUN, "qemu-system-x86_64", "-accel", "tcg", "-nic", "none"]);
         qemu.args([
-            LONGEST_RUN,
-            "qemu-system-x86_64",
-            "-accel",
-            "tcg",
-            "-nic",
-            "none",
             "-m",
             &(self.memory.0 >> 20).to_string(),
             "-smp",
             "2",
-        ]);
-        qemu.args([
             "-nographic",
             "-no-reboot",
-            "-append",
-            "console=ttyS0 quiet panic=-1 mitigations=off",
-            "-kernel",
         ]);
+        qemu.args(["-append", "console=ttyS0 quiet panic=-1 mitigations=off", "-kernel"]);
         qemu.arg(&self.kernel).arg("-initrd").arg(self.folder.join("initrd")).stdin(Stdio::null());
         for disk in &self.disks {
             qemu.arg("-drive").arg(format!(
@@ -146,11 +154,11 @@ impl Guest {
                 disk.display()
             ));
         }
-        let console =
-            String::from_utf8_lossy(&qemu.output().context("cannot run QEMU")?.stdout).into_owned();
-        let results = self.folder.join("results");
-        tar::Archive::new(File::open(&self.disks[0])?).unpack(&results)?;
-        ensure!(results.join("finished").exists(), "the guest did not finish:\n{console}");
-        Ok(results)
+        Ok(String::from_utf8_lossy(&qemu.output().context("cannot run QEMU")?.stdout).into_owned())
     }
+}
+
+fn wipe(disk: &Path) -> std::io::Result<()> {
+    let size = disk.metadata()?.len();
+    File::create(disk)?.set_len(size)
 }

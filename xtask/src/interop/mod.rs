@@ -7,12 +7,14 @@ mod made;
 mod recorders;
 mod sample;
 mod slurm;
+mod table;
 
 use std::path::Path;
 
 use anyhow::{Result, ensure};
-pub(crate) use caches::{Options, replay};
+pub(crate) use caches::Options;
 pub(crate) use sample::record_sample;
+pub(crate) use table::replay;
 use tempfile::TempDir;
 
 type Check = fn(&Path) -> Result<()>;

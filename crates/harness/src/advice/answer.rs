@@ -3,7 +3,7 @@
 use serde::Serialize;
 use serde_with::skip_serializing_none;
 
-use super::{Facts, Setup};
+use super::{Facts, IfFlushed, Setup};
 use crate::{Error, Outcome, Scenario};
 
 /// A design that was run.
@@ -109,6 +109,8 @@ pub struct Advice {
     pub before: Option<Setup>,
     /// What limits the answer.
     pub facts: Option<Facts>,
+    /// The answer if every write was flushed, where the trace cannot tell and that answer differs.
+    pub if_flushed: Option<Box<IfFlushed>>,
     /// The fastest design without flash.
     pub without_flash: Candidate,
     /// The designs within the limits that no other beats on throughput, lifetime and price at once,

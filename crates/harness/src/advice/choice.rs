@@ -1,6 +1,6 @@
 //! Choosing among the designs that were run. A design is named by its place among them.
 
-use super::{Candidate, Verdict};
+use super::{Advice, Candidate, IfFlushed, Verdict};
 
 /// A design that is this much behind the best is preferred if it is cheaper or smaller.
 const SLACK: f64 = 0.02;
@@ -8,6 +8,9 @@ const SLACK: f64 = 0.02;
 const LEAST_GAIN: f64 = 0.05;
 /// Writing back must gain this much more, for its risk.
 const WORTH_THE_RISK: f64 = 0.1;
+
+/// No SSD stays in service for longer.
+const LONG_LIFE_YEARS: f64 = 20.0;
 
 pub(super) type Placed<'a> = (usize, &'a Candidate);
 
@@ -78,6 +81,20 @@ pub(super) fn to_deploy(tried: &[Candidate], bytes: [u64; 2]) -> (Option<usize>,
             (Some(place), through.map(|own| own.0))
         }
         _ => (safe.map(|own| own.0), None),
+    }
+}
+
+/// Whether flushes change which cache to build, or clearly what it gains or how long it lasts.
+pub(super) fn differs(advice: &Advice, if_flushed: &IfFlushed) -> bool {
+    match (&advice.deploy, &if_flushed.deploy) {
+        (Some(plain), Some(flushed)) => {
+            let wears_sooner =
+                flushed.design.life() < (plain.design.life() / 2.0).min(LONG_LIFE_YEARS);
+            plain.design.scheme != flushed.design.scheme
+                || wears_sooner
+                || (plain.design.time_saved - flushed.design.time_saved).abs() >= WORTH_THE_RISK
+        }
+        (plain, flushed) => plain.is_some() != flushed.is_some(),
     }
 }
 

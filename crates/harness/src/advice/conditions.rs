@@ -46,6 +46,10 @@ pub(super) struct Conditions {
     /// The least and the most that a cache is sensibly given, for this trace.
     pub(super) cache_bytes: [u64; 2],
     pub(super) has_times: bool,
+    /// Whether the user has left the clock for response times to the search.
+    pub(super) chooses_pace: bool,
+    /// Whether it is a trace of a device's writes, any of which may have been flushed.
+    pub(super) writes_to_a_device: bool,
     pub(super) is_too_short: bool,
 }
 
@@ -160,6 +164,9 @@ impl Conditions {
             span_bytes: page_size.of(if has_addresses { span } else { footprint }).0,
             first_touch_ratio: footprint as f64 / accesses.max(1) as f64,
             has_addresses,
+            knows_flushes: info.records_flushes
+                || totals.has_commits()
+                || grid.base.get("workload.flushes").is_some(),
             outruns_the_disk: false,
             ssd_bytes: ssd.size_bytes,
             knee_bytes: None,
@@ -171,6 +178,10 @@ impl Conditions {
                 most_useful(footprint_bytes),
             ],
             has_times: totals.duration().is_some() || grid.base.get("workload.rate").is_some(),
+            chooses_pace: grid.base.get("paced").is_none(),
+            writes_to_a_device: is_block_level
+                && info.format.is_some()
+                && totals.write_requests > 0,
             is_too_short: accesses < LEAST_ACCESSES
                 || (!is_drive && LEAST_BLOCKS * pages_per_block > footprint / 2),
             grid,

@@ -14,4 +14,4 @@ pub use answer::{Advice, Assumptions, Candidate, Verdict};
 pub use goals::Goals;
 pub use linux::commands;
 pub(crate) use search::advise;
-pub use setup::{Facts, Setup};
+pub use setup::{Facts, IfFlushed, Setup};

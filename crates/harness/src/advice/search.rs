@@ -1,11 +1,13 @@
 //! Running the promising designs of the grid.
 
+use std::collections::BTreeSet;
+
 use page_device::Bytes;
 
 use super::choice::{self, Placed};
 use super::conditions::{Conditions, Pool};
 use super::grid::{Design, Scheme};
-use super::{Advice, Candidate, Facts, Goals, Setup, Verdict, parts};
+use super::{Advice, Candidate, Facts, Goals, IfFlushed, Setup, Verdict, parts};
 use crate::outcome::SCHEMA;
 use crate::{Error, Lab, Outcome, PreparedRun, Runner, Scenario};
 
@@ -106,14 +108,42 @@ impl Search<'_> {
             let outcome = self.outcomes_of(&[design], true)?.remove(0);
             advice.all_on_ssd = Some(Setup::new(self.candidate(design, &outcome), outcome));
         }
+        if self.given.writes_to_a_device && !facts.knows_flushes {
+            let other = self.if_flushed()?;
+            advice.if_flushed = choice::differs(&advice, &other).then(|| Box::new(other));
+        }
         Ok(Advice { facts: Some(facts), ..advice })
+    }
+
+    /// Starts again with a flush after each write, and only the best design of each kind.
+    fn if_flushed(&mut self) -> Result<IfFlushed, Error> {
+        let sensible = self.given.cache_bytes;
+        let best_of_kind = |(_, design): Placed<'_>| {
+            let kin = self.all().filter(|(_, other)| other.scheme == design.scheme);
+            choice::smallest_of_the_best(kin, sensible).map(|(place, _)| place)
+        };
+        let best: BTreeSet<_> =
+            self.all().filter(|(_, design)| design.deployable).filter_map(best_of_kind).collect();
+        self.waiting = [0].into_iter().chain(best).map(|place| self.designs[place]).collect();
+        (self.designs, self.tried, self.outcomes) = Default::default();
+        self.given.grid.base.set("workload.flushes", "every-write")?;
+        self.choose_pace()?;
+        self.run_those(|_, _| true)?;
+        let (deploy, through) = choice::to_deploy(&self.tried, sensible);
+        let setup =
+            |place: usize| Setup::new(self.tried[place].clone(), self.outcomes[place].clone());
+        Ok(IfFlushed {
+            before: setup(0),
+            deploy: deploy.map(setup),
+            write_through: through.map(setup),
+        })
     }
 
     /// Runs the designs without flash, and tells whether the trace outruns them. A queue that only
     /// grows says nothing about response times, so requests then wait for each other.
     fn choose_pace(&mut self) -> Result<bool, Error> {
         let mut falls_behind = false;
-        if self.given.grid.base.get("paced").is_none() {
+        if self.given.chooses_pace {
             self.given.grid.base.set("paced", "arrival")?;
             if self.given.has_times {
                 let bare = self.outcomes_of(&[Design::plain(Scheme::None, 0)], false)?.remove(0);
@@ -299,6 +329,7 @@ impl Search<'_> {
             all_on_ssd: None,
             before: None,
             facts: None,
+            if_flushed: None,
             without_flash: self.tried[0].clone(),
             front,
             tried: self.tried.clone(),
@@ -317,6 +348,6 @@ fn time_saved(after: &Outcome, before: &Outcome) -> f64 {
     let at_full_load = saved(|own| Some(own.time.elapsed_s)).unwrap_or(0.0);
     // Quick answers are of no use on a disk that cannot take the load at all.
     let keeps_up = before.headroom().is_none_or(|times| times >= 1.0);
-    let in_responses = saved(|own| Some(own.paced.as_ref()?.latency_ms.mean)).filter(|_| keeps_up);
+    let in_responses = saved(Outcome::paced_mean_with_flushes_ms).filter(|_| keeps_up);
     at_full_load.midpoint(in_responses.unwrap_or(at_full_load))
 }

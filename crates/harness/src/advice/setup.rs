@@ -19,6 +19,8 @@ pub struct Setup {
     pub read_latency_ms: Option<Latency>,
     /// Likewise.
     pub write_latency_ms: Option<Latency>,
+    /// Likewise, for flushes and FUA writes.
+    pub flush_latency_ms: Option<Latency>,
     /// How many times the trace's mean rate it could serve; absent for a trace without times.
     pub headroom: Option<f64>,
     /// What its SSD receives.
@@ -39,6 +41,7 @@ impl Setup {
             design,
             read_latency_ms: outcome.paced.as_ref().and_then(|own| own.read_latency_ms),
             write_latency_ms: outcome.paced.as_ref().and_then(|own| own.write_latency_ms),
+            flush_latency_ms: outcome.paced.as_ref().and_then(|paced| paced.flush_latency_ms),
             headroom: outcome.headroom(),
             terabytes_a_year: ssd.and_then(|ssd| Some(ssd.rated?.terabytes_a_year)),
             most_dirty_bytes: outcome.most_dirty_bytes(),
@@ -46,6 +49,19 @@ impl Setup {
             outcome,
         }
     }
+}
+
+/// The other answer for a trace that does not say which writes were flushed: the one if all were.
+#[skip_serializing_none]
+#[derive(Clone, Debug, Serialize)]
+#[non_exhaustive]
+pub struct IfFlushed {
+    /// The stack without flash.
+    pub before: Setup,
+    /// The best of Linux's caches, each at the size and settings that suited it without flushes.
+    pub deploy: Option<Setup>,
+    /// Where that one writes back: the best that writes through.
+    pub write_through: Option<Setup>,
 }
 
 /// What the trace and the SSD are like, as far as that limits an answer.
@@ -61,6 +77,8 @@ pub struct Facts {
     pub first_touch_ratio: f64,
     /// Whether its addresses are those of a device, and not ids.
     pub has_addresses: bool,
+    /// Whether it is known which writes were flushed: from the trace, or since the user has said.
+    pub knows_flushes: bool,
     /// Whether the stack without flash falls behind it. Response times are then for one request at a time.
     pub outruns_the_disk: bool,
     /// The size of the SSD.

@@ -8,6 +8,7 @@ use page_device::Bytes;
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 use toml::Table;
+use workloads::internal::Flushes;
 use workloads::{Frame, Generator, Input, Model, PageSize, Trace, TraceOptions, Workload};
 
 use super::samples::{BuiltIn, SAMPLES};
@@ -90,6 +91,9 @@ pub(crate) struct Common {
     pub(crate) rate: Option<f64>,
     #[serde(deserialize_with = "crate::scenario::lenient::either")]
     pub(crate) pack: Option<Pack>,
+    /// Without it, the recorded ones count on today's drives, and none on the papers'.
+    #[serde(deserialize_with = "crate::scenario::lenient::either")]
+    pub(crate) flushes: Option<Flushes>,
 }
 
 #[derive(Clone, Debug)]

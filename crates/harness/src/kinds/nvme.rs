@@ -31,6 +31,7 @@ pub(super) struct NvmeKeys {
     random_write: Option<f64>,
     read_latency: Option<Nanos>,
     write_latency: Option<Nanos>,
+    flush_latency: Option<Nanos>,
     dwpd: Option<f64>,
     tbw: Option<Bytes>,
     mapping_unit: Option<Bytes>,
@@ -109,6 +110,7 @@ impl NvmeKeys {
                 assumed.join(" and ")
             ));
         }
+        sheet.flush_latency = *self.flush_latency.get_or_insert(sheet.flush_latency);
         sheet.buffer = *self.buffer.get_or_insert(sheet.buffer);
         Ok((sheet, random_write))
     }

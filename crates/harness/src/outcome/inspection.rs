@@ -33,6 +33,15 @@ pub struct Inspection {
     pub write_requests: u64,
     /// Requests that trim.
     pub trim_requests: u64,
+    /// Flushes, and writes that begin with one.
+    #[serde(default)]
+    pub flush_requests: u64,
+    /// Writes with force unit access.
+    #[serde(default)]
+    pub fua_writes: u64,
+    /// Whether its format tells of flushes, so that a trace without any had none.
+    #[serde(default)]
+    pub records_flushes: bool,
     /// Bytes read; whole pages, if the workload names pages.
     pub bytes_read: u64,
     /// Bytes written, likewise.
@@ -206,6 +215,9 @@ impl Inspection {
             read_requests: totals.read_requests,
             write_requests: totals.write_requests,
             trim_requests: totals.trim_requests,
+            flush_requests: totals.flush_requests,
+            fua_writes: totals.fua_writes,
+            records_flushes: info.records_flushes || totals.has_commits(),
             bytes_read: totals.bytes_read.0,
             bytes_written: totals.bytes_written.0,
             page_reads: totals.page_reads,

@@ -24,6 +24,10 @@ pub struct Layer {
     pub trims: u64,
     /// For a drive with a mechanism: the commands into which those reads and writes were merged.
     pub transfers: Option<u64>,
+    /// For such a drive: the flushes that it received.
+    pub flushes: Option<u64>,
+    /// And the writes with force unit access.
+    pub fua_writes: Option<u64>,
     /// Present if it is a cache. In JSON its keys stand beside these.
     #[serde(flatten)]
     pub cache: Option<Cache>,
@@ -69,6 +73,8 @@ impl Layer {
             writes: stats.traffic.writes,
             trims: stats.traffic.trims,
             transfers: None,
+            flushes: stats.flushes.map(|counts| counts.flushes),
+            fua_writes: stats.flushes.map(|counts| counts.fua_writes),
             ssd: None,
             rated: None,
             cache: stats.cache.map(|cache| Cache::new(cache, stats.traffic, workload)),

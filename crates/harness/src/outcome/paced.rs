@@ -22,6 +22,10 @@ pub struct Paced {
     pub read_latency_ms: Option<Latency>,
     /// Those of the writes alone.
     pub write_latency_ms: Option<Latency>,
+    /// Those of the commits.
+    pub flush_latency_ms: Option<Latency>,
+    /// As in [`Time`](super::Time).
+    pub flush_wait_s: Option<f64>,
     /// Pairs of a percentile, from 2 to 99.9, and the time of the reads at it.
     pub read_percentiles_ms: Vec<[f64; 2]>,
     /// The same for the writes.
@@ -39,6 +43,8 @@ impl Paced {
             latency_ms: Latency::of(times.latency),
             read_latency_ms: times.read_latency.map(Latency::of),
             write_latency_ms: times.write_latency.map(Latency::of),
+            flush_latency_ms: times.flush_latency.map(Latency::of),
+            flush_wait_s: times.flush_latency.map(|_| times.in_flushes.as_secs_f64()),
             read_percentiles_ms: pairs(&times.read_percentiles),
             write_percentiles_ms: pairs(&times.write_percentiles),
         }

@@ -13,6 +13,10 @@ pub(crate) fn ratio(part: u64, whole: u64) -> Option<f64> {
     (whole > 0).then(|| part as f64 / whole as f64)
 }
 
+fn is_zero(count: &u64) -> bool {
+    *count == 0
+}
+
 /// The result of one run. Preconditioning and warm-up are not in it.
 #[skip_serializing_none]
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -105,6 +109,21 @@ impl Outcome {
             .then(|| self.workload.duration_s / self.time.elapsed_s)
     }
 
+    /// The mean response time in milliseconds, with the wait for flushes shared among the requests.
+    pub fn mean_with_flushes_ms(&self) -> f64 {
+        self.time.latency_ms.mean + self.per_request_ms(self.time.flush_wait_s)
+    }
+
+    /// The same at the trace's own pace.
+    pub fn paced_mean_with_flushes_ms(&self) -> Option<f64> {
+        let paced = self.paced.as_ref()?;
+        Some(paced.latency_ms.mean + self.per_request_ms(paced.flush_wait_s))
+    }
+
+    fn per_request_ms(&self, seconds: Option<f64>) -> f64 {
+        seconds.unwrap_or(0.0) * 1e3 / self.workload.requests.max(1) as f64
+    }
+
     /// The most that a lost SSD would have taken with it, for a cache that keeps track.
     pub fn most_dirty_bytes(&self) -> Option<u64> {
         let pages =
@@ -163,6 +182,12 @@ pub struct Workload {
     pub warmup_requests: u64,
     /// The requests measured.
     pub requests: u64,
+    /// The flushes beside them, and the writes that began with one.
+    #[serde(default, skip_serializing_if = "is_zero")]
+    pub flush_requests: u64,
+    /// The writes with force unit access.
+    #[serde(default, skip_serializing_if = "is_zero")]
+    pub fua_writes: u64,
     /// The pages that they read.
     pub page_reads: u64,
     /// The pages that they wrote.
@@ -199,6 +224,10 @@ pub struct Time {
     pub read_latency_ms: Option<Latency>,
     /// Those of the writes alone.
     pub write_latency_ms: Option<Latency>,
+    /// Those of the commits: flushes, and writes with FUA or a flush of their own.
+    pub flush_latency_ms: Option<Latency>,
+    /// The response times of the flushes that are no part of a write, added up. `latency_ms` leaves them out.
+    pub flush_wait_s: Option<f64>,
     /// The time that flash spent on garbage collection and merges.
     pub gc_s: f64,
     /// The rest of its time.

@@ -29,7 +29,7 @@ impl ByVolume {
         Self { disks: disks.collect(), tallies: Vec::new() }
     }
 
-    /// With the place of the request's direction. `None` for a trim.
+    /// With the place of the request's direction. `None` for a trim or a flush.
     fn tally(&mut self, request: &Request) -> Option<(&mut Tally, usize)> {
         let way = [Op::Read, Op::Write].iter().position(|op| *op == request.op)?;
         let volume = usize::from(request.volume.0);
@@ -37,17 +37,17 @@ impl ByVolume {
         Some((&mut self.tallies[volume], way))
     }
 
-    pub(super) fn add_request(&mut self, request: &Request, pages: u32, operations: &[Operation]) {
+    pub(super) fn add_request(&mut self, request: &Request, pages: u64, operations: &[Operation]) {
         let is_miss = |own: &&Operation| {
             let is_own = matches!(own.cause, Cause::Host | Cause::Fill) && own.host_waits;
             let may_read = own.access.is_none_or(|(command, _)| command == Command::Read);
             is_own && may_read && request.op == Op::Read && self.disks.contains(&own.medium)
         };
-        let misses = operations.iter().filter(is_miss).count().min(pages as usize);
+        let misses: u64 = operations.iter().filter(is_miss).map(|read| u64::from(read.pages)).sum();
         if let Some((tally, way)) = self.tally(request) {
             tally.requests[way] += 1;
-            tally.pages[way] += u64::from(pages);
-            tally.pages_from_disk += misses as u64;
+            tally.pages[way] += pages;
+            tally.pages_from_disk += misses.min(pages);
         }
     }
 

@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use page_device::{Bytes, LayerStats, Meter, Nanos};
 use timing::{Clock, Pace, Port, Times};
-use workloads::internal::Packing;
+use workloads::internal::{Flushes, Flushing, Packing, through_request};
 use workloads::{
     Addressing, Op, PageSize, Paging, Request, Stream, Totals, WorkloadInfo, for_each_batch,
 };
@@ -30,9 +30,16 @@ pub(crate) struct Schedule {
     pub(crate) own_pace: Option<Pace>,
     pub(crate) warmup: u64,
     pub(crate) rate: Option<f64>,
+    /// `None` leaves it to the drives.
+    pub(crate) flushes: Option<Flushes>,
     pub(crate) checkpoint: Option<NonZeroU64>,
     pub(crate) finish: Finish,
     pub(crate) by_volume: bool,
+}
+
+/// The time between a workload's requests, unless their own times count.
+pub(crate) fn interval(info: &WorkloadInfo, rate: Option<f64>) -> Option<Nanos> {
+    rate.or((!info.timed).then_some(ASSUMED_RATE)).map(|rate| Nanos::from_secs_f64(1.0 / rate))
 }
 
 pub(crate) struct Measurements {
@@ -42,6 +49,8 @@ pub(crate) struct Measurements {
     pub(crate) issued: u64,
     pub(crate) checkpointed: u64,
     pub(crate) totals: Totals,
+    /// The workload's own flushes and FUA writes that were left out.
+    pub(crate) dropped_commits: u64,
     /// From the earliest timestamp to the latest, unless they are the same.
     pub(crate) duration: Option<Nanos>,
     pub(crate) times: Times,
@@ -75,14 +84,13 @@ impl Replay<'_> {
         drives: Vec<Port>,
         schedule: Schedule,
     ) -> Self {
-        let rate = schedule.rate.or((!info.timed).then_some(ASSUMED_RATE));
         let clock_at = |pace| drives.iter().cloned().fold(Clock::new(pace), Clock::with_drive);
         let (clock, paced) = (clock_at(schedule.pace), schedule.own_pace.map(clock_at));
         let needs_log = schedule.by_volume || paced.is_some();
         let issuer = Issuer {
             paging: Paging::new(info.addressing, page_size),
             packing,
-            interval: rate.map(|rate| Nanos::from_secs_f64(1.0 / rate)),
+            interval: interval(info, schedule.rate),
             issued: 0,
             may_batch: clock.only_adds() && !needs_log,
             meter: if needs_log { Meter::logging() } else { clock.meter() },
@@ -149,6 +157,11 @@ impl Replay<'_> {
         if warmup == 0 {
             self.begin_measuring(stack);
         }
+        // The papers' drives ignore flushes, and their pools write a page only to evict it.
+        let has_mechanisms = self.issuer.clock.drives().next().is_some();
+        let usual = if has_mechanisms { Flushes::Recorded } else { Flushes::None };
+        let flushes = self.schedule.flushes.unwrap_or(usual);
+        let stream = &mut Flushing::new(stream, flushes, self.issuer.interval);
         let served = for_each_batch(stream, |batch, share| {
             progress.reach(share);
             if batch.iter().all(|request| request.op != Op::EndPhase) {
@@ -187,6 +200,7 @@ impl Replay<'_> {
         Ok(Measurements {
             schedule: self.schedule,
             notes: stream.notes(),
+            dropped_commits: stream.replaced(),
             by_volume: self
                 .issuer
                 .by_volume
@@ -213,16 +227,22 @@ impl Replay<'_> {
             let sample_due =
                 if before < warmup { warmup } else { warmup + self.timeline.next_due() };
             let checkpoint_due = checkpoint.map_or(u64::MAX, |gap| self.checkpointed + gap.get());
-            let length = (sample_due.min(checkpoint_due) - before).min(requests.len() as u64);
-            let (stretch, rest) = requests.split_at(length as usize);
+            let length = through_request(requests, sample_due.min(checkpoint_due) - before);
+            let (stretch, rest) = requests.split_at(length);
             requests = rest;
             let served = stack.serve(stretch, &mut self.issuer);
             if before >= warmup {
-                let done = &stretch[..(self.issuer.issued - before) as usize];
+                let done = match served {
+                    Ok(()) => stretch,
+                    Err(_) => &stretch[..through_request(stretch, self.issuer.issued - before)],
+                };
                 self.totals.add(done);
                 self.log.iter_mut().try_for_each(|log| log.pass_on(done, &mut self.issuer))?;
             }
             served?;
+            if self.issuer.issued == before {
+                continue;
+            }
             if self.issuer.issued == checkpoint_due {
                 self.issuer.between_requests(|meter| stack.layers().flush_all(meter))?;
                 stack.flushed();

@@ -8,7 +8,7 @@ mod timeline;
 mod verify;
 mod window;
 
-pub(crate) use driver::{ASSUMED_RATE, Measurements, Replay, Schedule};
+pub(crate) use driver::{ASSUMED_RATE, Measurements, Replay, Schedule, interval};
 pub use responses::Response;
 pub(crate) use responses::ResponseSink;
 pub(crate) use stack::{Plain, Stack};

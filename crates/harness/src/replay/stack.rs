@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use page_device::internal::Step;
-use page_device::{Command, Device, DeviceError, LayerStats, Meter, Nanos, PageId};
+use page_device::{Device, DeviceError, Io, IoKind, LayerStats, Meter, Nanos, PageId};
 use timing::Clock;
 use timing::internal::TimeBatch;
 use workloads::internal::Packing;
@@ -31,61 +31,54 @@ pub(crate) struct Issuer {
 }
 
 impl Issuer {
-    /// Calls `access` with each request's pages, in runs of a first page and a count.
+    /// Calls `submit` with each request, and before that with its flush if it begins with one.
     #[inline]
     pub(super) fn issue(
         &mut self,
         requests: &[Request],
-        mut access: impl FnMut(Op, (PageId, u64), &mut Meter) -> Result<(), DeviceError>,
+        mut submit: impl FnMut(Io, &mut Meter) -> Result<(), DeviceError>,
     ) -> Result<(), Error> {
-        let (paging, packing) = (self.paging, self.packing.as_deref());
-        for (number, request) in (self.issued..).zip(requests) {
-            self.meter.begin_request(self.interval.map_or(request.time, |gap| gap * number));
-            let (first, count) = paging.span(request);
-            let (pages, partial) = (u64::from(count), paging.partial_ends(request));
-            let [head, tail] = partial.map(|partial| partial && request.op == Op::Write);
-            // The meter marks one partial page at a time, so a partial last page goes alone.
-            let (mut done, body) = (0, pages.saturating_sub(tail.into()));
-            let runs = std::iter::from_fn(|| {
-                let page = PageId(first.0.wrapping_add(done));
-                let left = if done < body { body - done } else { pages - done };
-                let length = packing.map_or(left, |own| left.min(own.left_in_extent(page)));
-                let is_partial = (head && done == 0) || done == body;
-                done += length;
-                (length > 0).then_some((page, length, is_partial))
-            });
-            let serve = |meter: &mut Meter, (page, length, is_partial)| match packing
-                .map_or(Some(page), |own| own.place(page))
-            {
-                Some(place) => {
-                    if is_partial {
-                        meter.mark_partial_write(place);
-                    }
-                    access(request.op, (place, length), meter)
+        for request in requests {
+            let is_counted = request.op != Op::Flush;
+            // At a given rate, a flush comes with the request before it.
+            let number = self.issued.saturating_sub((!is_counted).into());
+            let time = self.interval.map_or(request.time, |gap| gap * number);
+            let io = self.whole(request).at(time);
+            self.meter.begin_request(time);
+            let preflush = match request.has_preflush() {
+                true => submit(Io::flush().at(time), &mut self.meter),
+                false => Ok(()),
+            };
+            let served = preflush.and_then(|()| match &self.packing {
+                Some(packing) if is_counted => {
+                    submit_packed(io, packing, &mut self.meter, &mut submit)
                 }
-                None if request.op == Op::Trim => Ok(()),
-                None => Err(DeviceError::violation("the trace has changed since the first pass")),
-            };
-            let span = (packing.and_then(|own| own.place(first)).unwrap_or(first), pages);
-            let served =
-                self.meter.as_one_io(span, partial[0], |meter| meter.overlapping(runs, serve));
-            if let Err(error) = served {
-                self.issued = number;
-                return Err(failure(number, error));
-            }
-            let command = match request.op {
-                Op::Read => Some(Command::Read),
-                Op::Write => Some(Command::Write),
-                _ => None,
-            };
-            self.clock.request(&self.meter, command);
-            self.paced.iter_mut().for_each(|clock| clock.request(&self.meter, command));
+                _ => submit(io, &mut self.meter),
+            });
+            served.map_err(|error| failure(self.issued, error))?;
+            self.issued += u64::from(is_counted);
+            let timed = io.with_fua(request.is_commit());
+            self.clock.whole_request(&self.meter, timed);
+            self.paced.iter_mut().for_each(|clock| clock.whole_request(&self.meter, timed));
             if let Some(volumes) = &mut self.by_volume {
-                volumes.add_request(request, count, self.meter.operations());
+                volumes.add_request(request, io.pages, self.meter.operations());
             }
         }
-        self.issued += requests.len() as u64;
         Ok(())
+    }
+
+    #[inline]
+    fn whole(&self, request: &Request) -> Io {
+        let kind = match request.op {
+            Op::Read => IoKind::Read,
+            Op::Write => IoKind::Write,
+            Op::Flush => return Io::flush(),
+            _ => IoKind::Trim,
+        };
+        let (first, pages) = self.paging.span(request);
+        let mut io = Io::new(kind, first, pages.into()).with_fua(request.has_fua());
+        io.partial_ends = self.paging.partial_ends(request);
+        io
     }
 
     /// Gives each request's first page and step, and tells whether those are all that it needs.
@@ -99,8 +92,8 @@ impl Issuer {
             let (first, count) = self.paging.span(request);
             (*page, *step) = (first, Step { writes: request.op == Op::Write, time: request.time });
             let [head, tail] = self.paging.partial_ends(request);
-            odd |=
-                (count ^ 1) | u32::from((request.op == Op::Trim) | (step.writes & (head | tail)));
+            let is_special = (request.op == Op::Trim) | request.is_commit();
+            odd |= (count ^ 1) | u32::from(is_special | (step.writes & (head | tail)));
         }
         let mut are_simple = odd == 0;
         if let Some(gap) = self.interval {
@@ -115,7 +108,7 @@ impl Issuer {
         are_simple
     }
 
-    /// Does work that takes time but is no request, such as a flush.
+    /// Does work that takes time but is no request, such as a checkpoint.
     pub(super) fn between_requests(
         &mut self,
         work: impl FnOnce(&mut Meter) -> Result<(), DeviceError>,
@@ -128,13 +121,37 @@ impl Issuer {
     }
 }
 
-/// The pages of a run may overlap in time.
-pub(super) fn one_by_one(
-    (first, count): (PageId, u64),
+/// The extents that a read or write touches stay neighbours. A trim may cross some that are left out.
+#[inline]
+fn submit_packed(
+    mut io: Io,
+    packing: &Packing,
     meter: &mut Meter,
-    mut access: impl FnMut(PageId, &mut Meter) -> Result<(), DeviceError>,
+    submit: &mut impl FnMut(Io, &mut Meter) -> Result<(), DeviceError>,
 ) -> Result<(), DeviceError> {
-    meter.overlapping(0..count, |meter, gap| access(PageId(first.0 + gap), meter))
+    if io.kind == IoKind::Trim {
+        let mut done = 0;
+        let pieces = std::iter::from_fn(|| {
+            let page = PageId(io.first.0.wrapping_add(done));
+            let pages = (io.pages - done).min(packing.left_in_extent(page));
+            done += pages;
+            (pages > 0).then_some((page, pages))
+        });
+        let placed = pieces.filter_map(|(page, pages)| Some((packing.place(page)?, pages)));
+        return meter.overlapping(placed, |meter, (place, pages)| {
+            submit(Io::new(IoKind::Trim, place, pages).at(io.time), meter)
+        });
+    }
+    let Some(gap) = io.pages.checked_sub(1) else { return Ok(()) };
+    let is_whole = |place: &PageId| {
+        gap < packing.left_in_extent(io.first)
+            || packing.place(PageId(io.first.0 + gap)) == Some(PageId(place.0 + gap))
+    };
+    let Some(place) = packing.place(io.first).filter(is_whole) else {
+        return Err(DeviceError::violation("the trace has changed since the first pass"));
+    };
+    io.first = place;
+    submit(io, meter)
 }
 
 #[cold]
@@ -148,7 +165,7 @@ pub(crate) trait Stack {
     /// The stack's layers, as far as their payload does not matter.
     fn layers(&mut self) -> &mut dyn Layers;
 
-    /// A flush has completed.
+    /// A checkpoint has completed.
     fn flushed(&mut self) {}
 
     /// Runs after the measurements are taken.
@@ -226,12 +243,8 @@ impl Stack for Plain {
                 result.map_err(|(_, error)| failure(issuer.issued, error))?;
                 continue;
             }
-            issuer.issue(requests, |op, (first, count), meter| match op {
-                Op::Read if count == 1 => top.read(first, meter),
-                Op::Write if count == 1 => top.write(first, (), meter),
-                Op::Read => top.read_run(first, count, meter).map(drop),
-                Op::Write => top.write_run(first, vec![(); count as usize], meter),
-                _ => one_by_one((first, count), meter, |page, meter| top.trim(page, meter)),
+            issuer.issue(requests, |io, meter| {
+                top.submit(io, &mut vec![(); io.pages as usize], meter)
             })?;
         }
         Ok(())

@@ -1,10 +1,10 @@
 //! Checking every read against the last write.
 
 use hashbrown::HashMap;
-use page_device::{DeviceError, Meter, PageBytes, PageId, Payload, Stamp};
-use workloads::{Op, PageSize, Request};
+use page_device::{DeviceError, Io, IoKind, Meter, PageBytes, PageId, Payload, Stamp};
+use workloads::{PageSize, Request};
 
-use super::stack::{Issuer, Layers, Stack, one_by_one};
+use super::stack::{Issuer, Layers, Stack};
 use crate::{Error, Layer};
 
 #[derive(Clone, Copy, Debug, Default)]
@@ -25,6 +25,11 @@ struct History {
 pub(crate) trait Stamped: Payload {
     fn of(page: PageId, version: u64, size: PageSize) -> Self;
     fn into_stamp(self) -> Stamp;
+
+    /// The pages of a request that may be in memory together.
+    fn most_at_once(_size: PageSize) -> u64 {
+        u64::MAX
+    }
 }
 
 impl Stamped for Stamp {
@@ -45,6 +50,10 @@ impl Stamped for PageBytes {
     fn into_stamp(self) -> Stamp {
         self.stamp()
     }
+
+    fn most_at_once(size: PageSize) -> u64 {
+        (64 << 20) / size.bytes().0
+    }
 }
 
 /// A stack that carries stamps, beside a plain map of what each page should hold.
@@ -53,11 +62,13 @@ pub(crate) struct Verified<P> {
     page_size: PageSize,
     pages: HashMap<PageId, History>,
     flushes: u64,
+    /// Room for the pages of a request.
+    data: Vec<P>,
 }
 
 impl<P: Stamped> Verified<P> {
     pub(crate) fn new(top: Layer<P>, page_size: PageSize) -> Self {
-        Self { top, page_size, pages: HashMap::new(), flushes: 0 }
+        Self { top, page_size, pages: HashMap::new(), flushes: 0, data: Vec::new() }
     }
 
     /// Goes on with the stack that was recovered after a crash.
@@ -77,8 +88,48 @@ impl<P: Stamped> Verified<P> {
         history
     }
 
-    fn read(&mut self, page: PageId, meter: &mut Meter) -> Result<(), DeviceError> {
-        let found = self.top.read(page, meter)?.into_stamp();
+    fn submit(&mut self, io: Io, meter: &mut Meter) -> Result<(), DeviceError> {
+        let pages = (0..io.pages).map(|gap| PageId(io.first.0 + gap));
+        let mut data = std::mem::take(&mut self.data);
+        data.clear();
+        match io.kind {
+            IoKind::Read => data.resize(io.pages as usize, P::blank()),
+            IoKind::Write => data.extend(pages.clone().map(|page| self.next_version(page))),
+            _ => pages.clone().for_each(|page| self.note_trim(page)),
+        }
+        self.top.submit(io, &mut data, meter)?;
+        match io.kind {
+            IoKind::Read => {
+                pages.zip(data.drain(..)).try_for_each(|(page, found)| self.check(page, found))?
+            }
+            IoKind::Write if io.fua => pages.for_each(|page| {
+                let history = self.change(page);
+                history.flushed = history.writes;
+            }),
+            IoKind::Flush => self.flushes += 1,
+            _ => {}
+        }
+        self.data = data;
+        Ok(())
+    }
+
+    fn next_version(&mut self, page: PageId) -> P {
+        let history = self.change(page);
+        (history.is_trimmed, history.is_in_doubt) = (false, false);
+        history.writes += 1;
+        let version = history.writes;
+        P::of(page, version, self.page_size)
+    }
+
+    fn note_trim(&mut self, page: PageId) {
+        if self.pages.contains_key(&page) {
+            let history = self.change(page);
+            (history.is_trimmed, history.flushed) = (true, 0);
+        }
+    }
+
+    fn check(&self, page: PageId, found: P) -> Result<(), DeviceError> {
+        let found = found.into_stamp();
         let History { writes, is_trimmed, flushed, is_in_doubt, .. } =
             self.pages.get(&page).copied().unwrap_or_default();
         let expected = if writes == 0 { Stamp::blank() } else { Stamp::new(page, writes) };
@@ -97,29 +148,15 @@ impl<P: Stamped> Verified<P> {
 
 impl<P: Stamped> Stack for Verified<P> {
     fn serve(&mut self, requests: &[Request], issuer: &mut Issuer) -> Result<(), Error> {
-        let mut access = |op, page, meter: &mut Meter| match op {
-            Op::Read => self.read(page, meter),
-            Op::Write => {
-                let history = self.change(page);
-                *history = History {
-                    writes: history.writes + 1,
-                    is_trimmed: false,
-                    is_in_doubt: false,
-                    ..*history
-                };
-                let version = history.writes;
-                self.top.write(page, P::of(page, version, self.page_size), meter)
+        let most = P::most_at_once(self.page_size);
+        issuer.issue(requests, |io, meter| {
+            if io.pages <= most {
+                return self.submit(io, meter);
             }
-            _ => {
-                if self.pages.contains_key(&page) {
-                    let history = self.change(page);
-                    (history.is_trimmed, history.flushed) = (true, 0);
-                }
-                self.top.trim(page, meter)
-            }
-        };
-        issuer.issue(requests, |op, run, meter| {
-            one_by_one(run, meter, |page, meter| access(op, page, meter))
+            let parts = (0..io.pages).step_by(most as usize);
+            meter.overlapping(parts, |meter, start| {
+                self.submit(io.part(start..io.pages.min(start + most)), meter)
+            })
         })
     }
 
@@ -136,7 +173,10 @@ impl<P: Stamped> Stack for Verified<P> {
         let mut written: Vec<_> = self.pages.keys().copied().collect();
         written.sort_unstable();
         let meter = &mut Meter::default();
-        let read_back = written.into_iter().try_for_each(|page| self.read(page, meter));
+        let read_back = written.into_iter().try_for_each(|page| {
+            let found = self.top.read(page, meter)?;
+            self.check(page, found)
+        });
         match read_back.map_err(Error::from) {
             // Reads fill caches, so the check itself can wear flash out.
             Err(error) if error.ending.is_none() => Err(error.at("after the last request")),

@@ -13,7 +13,7 @@ pub(crate) struct Window<'a> {
 }
 
 impl<'a> Window<'a> {
-    /// Redo leaves the reads out, and reads each page before it applies an update to it.
+    /// Redo leaves the reads and flushes out, and reads each page before it applies an update to it.
     pub(crate) fn new(stream: Box<dyn Stream + 'a>, requests: Range<u64>, is_redo: bool) -> Self {
         Self { stream, requests, is_redo, passed: 0, source: Vec::new() }
     }
@@ -27,19 +27,21 @@ impl Stream for Window<'_> {
             if self.source.is_empty() {
                 break;
             }
-            self.source.retain(|request| request.op != Op::EndPhase);
-            for (_, &request) in
-                (self.passed..).zip(&self.source).filter(|(at, _)| self.requests.contains(at))
-            {
-                let mut read = request;
-                read.op = Op::Read;
+            for &request in self.source.iter().filter(|request| request.op != Op::EndPhase) {
+                let is_within = self.requests.contains(&self.passed);
+                self.passed += u64::from(request.op != Op::Flush);
                 match request.op {
-                    Op::Read if self.is_redo => {}
-                    Op::Write if self.is_redo => batch.extend([read, request]),
+                    _ if !is_within => {}
+                    Op::Read | Op::Flush if self.is_redo => {}
+                    Op::Write if self.is_redo => {
+                        let write = request.with_fua(false).with_preflush(false);
+                        let mut read = write;
+                        read.op = Op::Read;
+                        batch.extend([read, write]);
+                    }
                     _ => batch.push(request),
                 }
             }
-            self.passed += self.source.len() as u64;
         }
         Ok(())
     }

@@ -84,6 +84,8 @@ impl RunFacts<'_> {
             page_size_bytes: self.page_size.bytes().0,
             warmup_requests: schedule.warmup,
             requests: totals.requests(),
+            flush_requests: totals.flush_requests,
+            fua_writes: totals.fua_writes,
             page_reads: totals.page_reads,
             page_writes: totals.page_writes,
             duration_s: own_duration
@@ -151,6 +153,8 @@ fn time(measured: &Measurements) -> Result<Time, Error> {
         latency_ms: Latency::of(times.latency),
         read_latency_ms: times.read_latency.map(Latency::of),
         write_latency_ms: times.write_latency.map(Latency::of),
+        flush_latency_ms: times.flush_latency.map(Latency::of),
+        flush_wait_s: times.flush_latency.map(|_| times.in_flushes.as_secs_f64()),
         gc_s: gc.as_secs_f64(),
         flash_other_s: flash.as_secs_f64(),
         disk_s: disk.as_secs_f64(),

@@ -47,8 +47,10 @@ fn digest_of_frame(frame: &Frame) -> Result<blake3::Hash, Error> {
     let (frame, mut hasher, mut bytes) = (frame.part(&options)?, blake3::Hasher::new(), Vec::new());
     let mut stream = frame.stream()?;
     for_each_batch(&mut *stream, |batch, _| {
-        for &Request { time, start, length, volume, op, .. } in batch {
-            let rest = u64::from(length) << 32 | u64::from(volume.0) << 8 | op as u64;
+        for request @ &Request { time, start, length, volume, op, .. } in batch {
+            let marks =
+                u64::from(request.has_fua()) << 24 | u64::from(request.has_preflush()) << 25;
+            let rest = u64::from(length) << 32 | marks | u64::from(volume.0) << 8 | op as u64;
             bytes.extend([time.0, start, rest].into_iter().flat_map(u64::to_le_bytes));
         }
         hasher.update(&bytes);

@@ -188,6 +188,7 @@ impl PreparedRun {
             own_pace: self.settings.own_pace(),
             warmup,
             rate: self.workload.common.rate,
+            flushes: self.workload.common.flushes,
             checkpoint: self.settings.checkpoint,
             finish: self.settings.finish,
             by_volume: self.settings.by_volume,

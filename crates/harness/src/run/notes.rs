@@ -23,6 +23,7 @@ pub(super) fn all(
 ) -> Vec<String> {
     let notes = [
         overload(measured),
+        dropped_commits(measured),
         idle_lanes(measured, layers),
         fixed_cost_disk(measured, layers, workload),
         papers_flash(measured, layers),
@@ -47,6 +48,14 @@ fn overload(measured: &Measurements) -> Option<String> {
         worst_at.as_secs_f64(),
         worst.as_secs_f64(),
     ))
+}
+
+fn dropped_commits(measured: &Measurements) -> Option<String> {
+    (measured.schedule.flushes.is_none() && measured.dropped_commits > 0).then(|| {
+        "The trace's flushes and FUA flags are left out, since drives of a fixed cost ignore them. \
+         `--disk hdd-7200` times them."
+            .to_owned()
+    })
 }
 
 fn idle_lanes(measured: &Measurements, layers: &IndexMap<String, Layer>) -> Option<String> {

@@ -2,12 +2,13 @@
 
 use std::path::Path;
 
-use workloads::internal::Survey;
-use workloads::{Request, Volume, WorkloadInfo, Written, for_each_batch, write_trace};
+use workloads::internal::{Flushes, Survey, WithFlushes};
+use workloads::{Request, Volume, Workload, WorkloadInfo, Written, for_each_batch, write_trace};
 
 use super::{PreparedRun, Runner};
 use crate::Error;
 use crate::outcome::Inspection;
+use crate::replay::interval;
 
 /// What [`Lab::read_requests`](crate::Lab::read_requests) has learnt beside the requests.
 #[derive(Clone, Debug)]
@@ -22,12 +23,19 @@ pub struct TraceSummary {
 }
 
 impl PreparedRun {
+    fn with_its_flushes(&self, runner: &Runner<'_>) -> Result<WithFlushes, Error> {
+        let (workload, common) = (self.input(runner)?.workload.clone(), self.workload.common);
+        let interval = interval(workload.info(), common.rate);
+        Ok(WithFlushes::new(workload, common.flushes.unwrap_or(Flushes::Recorded), interval))
+    }
+
     pub(super) fn inspect(&self, runner: &Runner<'_>) -> Result<Inspection, Error> {
-        let (input, mut pass) = (self.input(runner)?, runner.tracker.side_pass("reading"));
+        let (workload, mut pass) =
+            (self.with_its_flushes(runner)?, runner.tracker.side_pass("reading"));
         let sampling = self.settings.sampling.map(|share| share.0);
         let survey =
-            Survey::of(&*input.workload, self.page_size, sampling, &mut |share| pass.reach(share))?;
-        Inspection::new(input.workload.info(), &survey, self.page_size)
+            Survey::of(&workload, self.page_size, sampling, &mut |share| pass.reach(share))?;
+        Inspection::new(workload.info(), &survey, self.page_size)
     }
 
     pub(super) fn export(
@@ -36,10 +44,9 @@ impl PreparedRun {
         format: &str,
         path: &Path,
     ) -> Result<Written, Error> {
-        let (input, mut pass) = (self.input(runner)?, runner.tracker.side_pass("writing"));
-        Ok(write_trace(&*input.workload, self.page_size, format, path, &mut |share| {
-            pass.reach(share)
-        })?)
+        let (workload, mut pass) =
+            (self.with_its_flushes(runner)?, runner.tracker.side_pass("writing"));
+        Ok(write_trace(&workload, self.page_size, format, path, &mut |share| pass.reach(share))?)
     }
 
     pub(super) fn read_through(
@@ -47,8 +54,9 @@ impl PreparedRun {
         runner: &Runner<'_>,
         each: &mut dyn FnMut(&[Request]),
     ) -> Result<TraceSummary, Error> {
-        let (input, mut pass) = (self.input(runner)?, runner.tracker.side_pass("reading"));
-        let mut stream = input.workload.last_stream()?;
+        let (workload, mut pass) =
+            (self.with_its_flushes(runner)?, runner.tracker.side_pass("reading"));
+        let mut stream = workload.last_stream()?;
         for_each_batch(&mut *stream, |batch, share| {
             pass.reach(share);
             each(batch);
@@ -56,6 +64,6 @@ impl PreparedRun {
         })?;
         let volumes =
             (0..=u16::MAX).map_while(|volume| stream.volume_name(Volume(volume))).collect();
-        Ok(TraceSummary { info: input.workload.info().clone(), volumes, notes: stream.notes() })
+        Ok(TraceSummary { info: workload.info().clone(), volumes, notes: stream.notes() })
     }
 }

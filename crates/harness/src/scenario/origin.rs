@@ -4,7 +4,7 @@ use toml::{Table, Value};
 
 pub(crate) const ORIGINS: [&str; 3] = ["trace", "generator", "sample"];
 /// Those that apply to every origin.
-pub(crate) const COMMON: [&str; 3] = ["warmup", "rate", "pack"];
+pub(crate) const COMMON: [&str; 4] = ["warmup", "rate", "pack", "flushes"];
 
 /// Before `key` names a new origin, drops the keys that belonged to another kind.
 pub(super) fn make_way(table: &mut Table, key: &str, value: &Value) {

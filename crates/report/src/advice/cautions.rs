@@ -75,12 +75,19 @@ fn own_cache(before: &Setup, facts: &Facts) -> Option<String> {
     let (keys, drives) = (&disk["cache"], disk["array"]["drives"].as_u64().unwrap_or(1));
     let Size::Bytes(segment) = keys["segment"].as_str()?.parse().ok()? else { return None };
     let size = segment.0.saturating_mul(keys["segments"].as_u64()?).saturating_mul(drives);
+    let caches_writes = keys["write_back"] == true && before.write_latency_ms.is_some();
+    let is_told = before.outcome.scenario["workload"]["flushes"] == "none";
     let flatteries = [
         (facts.footprint_bytes < size).then(|| format!(
             "The working set fits in the disk's own cache of {}, so it has fewer seeks to make than it would in a longer trace.", bytes(size)
         )),
-        (keys["write_back"] == true && before.write_latency_ms.is_some()).then(|| {
-            "The disk answers writes from its cache, and the trace does not say which were flushed. An SSD gains more on those.".to_owned()
+        (caches_writes && before.flush_latency_ms.is_none()).then(|| {
+            let reason = match (is_told, facts.knows_flushes) {
+                (true, _) => "none is flushed",
+                (false, true) => "the trace has no flush. Linux sends none to a drive without a volatile cache",
+                (false, false) => "the trace does not say which were flushed",
+            };
+            format!("The disk answers writes from its cache, and {reason}. `--flushes` adds some.")
         }),
     ];
     flatteries.into_iter().flatten().reduce(|first, second| format!("{first} {second}"))

@@ -1,6 +1,6 @@
 //! The answer for a real SSD: what to set up, and what that gains.
 
-use harness::advice::{Advice, Candidate, Facts, Setup, Verdict};
+use harness::advice::{Advice, Candidate, Facts, IfFlushed, Setup, Verdict};
 use harness::outcome::Latency;
 
 use super::{costing, lasting, limits, obstacles};
@@ -43,8 +43,11 @@ fn gain(after: &Setup, before: &Setup) -> String {
             millis(of(before)?.mean)
         ))
     };
-    let changes =
-        [change("reads", |own| own.read_latency_ms), change("writes", |own| own.write_latency_ms)];
+    let changes = [
+        change("reads", |setup| setup.read_latency_ms),
+        change("writes", |setup| setup.write_latency_ms),
+        change("commits", |setup| setup.flush_latency_ms),
+    ];
     let load = match after.headroom.zip(before.headroom) {
         Some((after, before)) if after.min(before) <= MOST_HEADROOM => {
             format!("{} times the trace's mean load, in place of {}", times(after), times(before))
@@ -53,10 +56,11 @@ fn gain(after: &Setup, before: &Setup) -> String {
             format!("{} IOPS, in place of {}", real(after.design.iops), real(before.design.iops))
         }
     };
-    format!(
-        "With it, {}. It could take {load}.",
-        changes.into_iter().flatten().collect::<Vec<_>>().join(", and ")
-    )
+    let mut changes: Vec<_> = changes.into_iter().flatten().collect();
+    if let [_, .., last] = &mut changes[..] {
+        last.insert_str(0, "and ");
+    }
+    format!("With it, {}. It could take {load}.", changes.join(", "))
 }
 
 fn wear(advice: &Advice, setup: &Setup) -> Option<String> {
@@ -99,6 +103,24 @@ fn risk(advice: &Advice, deploy: &Setup) -> Option<String> {
             "It writes back, so a lost SSD takes {at_stake} with it: use a mirrored pair. {safe}."
         )
     })
+}
+
+fn if_flushed(other: &IfFlushed) -> String {
+    let answer = match &other.deploy {
+        Some(deploy) => format!(
+            "use {}, on {}. That {}, and the SSD lasts {}. {}",
+            deploy.design.description,
+            bytes(deploy.design.flash_bytes),
+            saving(deploy),
+            lasting(&deploy.design),
+            gain(deploy, &other.before)
+        ),
+        None => "no cache that Linux ships is worth it.".to_owned(),
+    };
+    format!(
+        "That is if no write was flushed, which this trace does not record. If every write was, {answer} \
+         `--flushes every-write` gives that answer in full, and `--flushes N` the one for N flushes a second."
+    )
 }
 
 pub(super) fn conclusion(advice: &Advice, before: &Setup, facts: &Facts) -> Vec<String> {
@@ -146,6 +168,7 @@ pub(super) fn conclusion(advice: &Advice, before: &Setup, facts: &Facts) -> Vec<
         }
         _ => lines.extend(obstacles(advice, linux())),
     }
+    lines.extend(advice.if_flushed.as_deref().map(if_flushed));
     lines.extend(advice.own_engine.as_ref().map(|engine| {
         let (name, size) = (&engine.design.description, bytes(engine.design.flash_bytes));
         match engine.design.helps() && engine.design.time_saved > to_beat + CLEAR_LEAD {
@@ -158,11 +181,13 @@ pub(super) fn conclusion(advice: &Advice, before: &Setup, facts: &Facts) -> Vec<
 
 pub(super) fn rows(advice: &Advice) -> Vec<Row> {
     type Column = (&'static str, fn(&Setup) -> Option<String>);
-    let columns: [Column; 11] = [
+    let columns: [Column; 13] = [
         ("Mean read", |own| Some(millis(own.read_latency_ms?.mean))),
         ("p99 read", |own| Some(millis(own.read_latency_ms?.p99))),
         ("Mean write", |own| Some(millis(own.write_latency_ms?.mean))),
         ("p99 write", |own| Some(millis(own.write_latency_ms?.p99))),
+        ("Mean commit", |setup| Some(millis(setup.flush_latency_ms?.mean))),
+        ("p99 commit", |setup| Some(millis(setup.flush_latency_ms?.p99))),
         ("Max IOPS", |own| own.outcome.time.iops.map(real)),
         ("Headroom", |own| Some(format!("{}×", times(own.headroom?)))),
         ("Read hits", |own| own.outcome.flash_cache()?.read_hit_ratio.map(percent)),

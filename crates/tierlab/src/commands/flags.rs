@@ -91,6 +91,7 @@ pub(super) fn apply(
         ("workload.first", workload.first.as_deref()),
         ("workload.skip_bad_lines", workload.skip_bad_lines.then_some("true")),
         ("workload.format", workload.format.as_deref()),
+        ("workload.flushes", workload.flushes.as_deref()),
         ("page_size", workload.page_size.as_deref()),
         ("workload.rate", stack.rate.as_deref()),
         ("budget.ram", stack.ram.as_deref()),

@@ -1,13 +1,14 @@
 //! `run --requests`: a row for each request.
 
 use std::fs::File;
-use std::io::{self, BufWriter, Read, Write};
+use std::io::{self, BufRead, BufReader, BufWriter, Read, Write};
 use std::path::Path;
 
 use harness::{Error, Lab, Outcome, Response, Scenario};
+use tempfile::NamedTempFile;
 use workloads::Op;
 
-const HEADER: &str = "time_s,op,volume,start,bytes,response_ms\n";
+const HEADER: &str = "time_s,op,volume,start,bytes,response_ms";
 
 /// The file appears only once the run has ended well.
 pub(super) fn run(lab: Lab, scenario: &Scenario, path: &Path) -> Result<Outcome, Error> {
@@ -19,18 +20,61 @@ pub(super) fn run(lab: Lab, scenario: &Scenario, path: &Path) -> Result<Outcome,
         )));
     }
     let folder = path.parent().unwrap_or(Path::new(""));
-    let draft = std::fs::create_dir_all(folder).and_then(|()| {
-        let create = |draft: &Path| File::create_new(draft);
-        tempfile::Builder::new().prefix(".tierlab").make_in(folder.join("."), create)
-    });
-    let mut rows = BufWriter::new(draft.map_err(|error| Error::bad_input(cause(error)))?);
+    let mut rows = draft_in(folder).map_err(|error| Error::bad_input(cause(error)))?;
     let failure = |error| Error::failed(cause(error));
-    rows.write_all(HEADER.as_bytes()).map_err(failure)?;
-    let outcome =
-        lab.run_with_responses(scenario, |one| write_row(&mut rows, one).map_err(failure))?;
-    let draft = rows.into_inner().map_err(|error| failure(error.into_error()))?;
+    writeln!(rows, "{HEADER}").map_err(failure)?;
+    let mut marked = Vec::new();
+    let mut count = 0;
+    let outcome = lab.run_with_responses(scenario, |response| {
+        count += 1;
+        let (fua, preflush) = (response.request.has_fua(), response.request.has_preflush());
+        if fua || preflush {
+            marked.push(MarkedWrite { row: count, fua, preflush });
+        }
+        write_row(&mut rows, response).map_err(failure)
+    })?;
+    let mut draft = finished(rows).map_err(failure)?;
+    if !marked.is_empty() {
+        draft = with_marks(&draft, &marked, folder).map_err(failure)?;
+    }
     draft.persist(path).map_err(|error| failure(error.error))?;
     Ok(outcome)
+}
+
+fn draft_in(folder: &Path) -> io::Result<BufWriter<NamedTempFile>> {
+    std::fs::create_dir_all(folder)?;
+    let create = |draft: &Path| File::create_new(draft);
+    tempfile::Builder::new()
+        .prefix(".tierlab")
+        .make_in(folder.join("."), create)
+        .map(BufWriter::new)
+}
+
+fn finished(rows: BufWriter<NamedTempFile>) -> io::Result<NamedTempFile> {
+    rows.into_inner().map_err(io::IntoInnerError::into_error)
+}
+
+struct MarkedWrite {
+    row: u64,
+    fua: bool,
+    preflush: bool,
+}
+
+/// A copy with two more columns, which only a trace with such writes has.
+fn with_marks(
+    plain: &NamedTempFile,
+    marked: &[MarkedWrite],
+    folder: &Path,
+) -> io::Result<NamedTempFile> {
+    let (mut rows, mut marked) = (draft_in(folder)?, marked.iter().peekable());
+    writeln!(rows, "{HEADER},fua,preflush")?;
+    for (row, line) in (0..).zip(BufReader::new(plain.reopen()?).lines()).skip(1) {
+        let marks =
+            marked.next_if(|write| write.row == row).map(|write| [write.fua, write.preflush]);
+        let [fua, preflush] = marks.unwrap_or_default().map(u8::from);
+        writeln!(rows, "{},{fua},{preflush}", line?)?;
+    }
+    finished(rows)
 }
 
 /// So that a slip cannot overwrite a trace.
@@ -47,6 +91,7 @@ fn write_row(
     let op = match request.op {
         Op::Read => "read",
         Op::Write => "write",
+        Op::Flush => "flush",
         _ => "trim",
     };
     let (issued, response) = (request.time.as_secs_f64(), time.as_millis_f64());

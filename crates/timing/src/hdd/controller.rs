@@ -49,6 +49,9 @@ pub struct Hdd {
     writes: WriteCache,
     /// The host's own queue. A flush holds up all that follows it.
     outside: VecDeque<(Transfer, Ticket)>,
+    /// The flush in that queue, as all who wait for it, and those who will share the next.
+    flush: Vec<Ticket>,
+    next_flush: Vec<(Transfer, Ticket)>,
     /// The drive's queue, each part from the oldest on.
     misses: Vec<Miss>,
     waiting_for_room: VecDeque<(Transfer, Ticket)>,
@@ -74,6 +77,8 @@ impl Hdd {
             reads: ReadCache::new(config.cache),
             writes: WriteCache::new(config.cache),
             outside: VecDeque::new(),
+            flush: Vec::new(),
+            next_flush: Vec::new(),
             misses: Vec::new(),
             waiting_for_room: VecDeque::new(),
             times_passed_over: 0,
@@ -128,9 +133,22 @@ impl Hdd {
                 _ if self.queued() > 0 || !self.writes.is_empty() || self.arm_free_at > now => {
                     break;
                 }
-                _ => self.complete_at(now, ticket),
+                _ => self.end_flush(now),
             }
             self.outside.pop_front();
+        }
+    }
+
+    fn end_flush(&mut self, now: Nanos) {
+        self.completions.extend(self.flush.drain(..).map(|ticket| Reverse((now, ticket))));
+        self.begin_flush();
+    }
+
+    /// Linux sends one flush at a time, and those that come meanwhile share the next.
+    fn begin_flush(&mut self) {
+        if self.flush.is_empty() {
+            self.outside.extend(self.next_flush.first());
+            self.flush.extend(self.next_flush.drain(..).map(|(_, ticket)| ticket));
         }
     }
 
@@ -282,7 +300,12 @@ impl Mechanism for Hdd {
         if self.next_event.is_none() {
             self.cause = transfer.cause;
         }
-        self.outside.push_back((transfer, ticket));
+        if matches!(transfer.command, Command::Read | Command::Write) {
+            self.outside.push_back((transfer, ticket));
+        } else {
+            self.next_flush.push((transfer, ticket));
+            self.begin_flush();
+        }
         self.next_event = Some(now);
     }
 

@@ -2,9 +2,9 @@
 
 use page_device::Command::{Flush, Read, Write};
 use page_device::{Bandwidth, Bytes, Nanos};
-use timing::{Hdd, HddConfig, Pace, Seek};
+use timing::{Array, Hdd, HddConfig, Level, Pace, Seek};
 
-use crate::support::{a_second, assert_near, depth, random, replay, sequential};
+use crate::support::{a_second, assert_near, depth, random, replay, replay_commits, sequential};
 
 const REVOLUTION_MS: f64 = 60_000.0 / 7200.0;
 
@@ -89,6 +89,15 @@ fn a_flush_waits_for_the_write_cache() {
     let writes = random(Write, 100, HddConfig::nearline_7200().size);
     let times = replay(nearline(), Pace::Serial, writes.chain([(Nanos::ZERO, Flush, 0, 0)]));
     assert_near(times.latency.max_ms, times.elapsed.as_secs_f64() * 1e3, 0.05);
+}
+
+#[test]
+fn a_flush_of_an_array_waits_for_a_write_that_is_still_reading_its_parity() {
+    let array = || Array::new(nearline(), Level::DoubleParity, 8, Bytes(512 << 10)).unwrap();
+    let commit = [(Nanos::ZERO, Write, 1 << 20, 1), (Nanos(1), Flush, 0, 0)];
+    let times = replay_commits(array(), Pace::Arrival, commit);
+    let read_ms = times.write_latency.unwrap().max_ms;
+    assert_near(times.flush_latency.unwrap().max_ms - read_ms, REVOLUTION_MS, 0.05);
 }
 
 #[test]

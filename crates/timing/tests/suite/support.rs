@@ -2,7 +2,7 @@
 
 use std::num::NonZeroUsize;
 
-use page_device::{Bytes, Command, Device, Nanos, PageId};
+use page_device::{Bytes, Command, Device, Io, Nanos, PageId};
 use rand::{RngExt, SeedableRng};
 use timing::{Clock, Mechanism, Pace, TimedDrive, Times};
 
@@ -20,11 +20,34 @@ pub(crate) fn replay<M: Mechanism + Clone + Send + Sync + 'static>(
     pace: Pace,
     requests: impl IntoIterator<Item = Request>,
 ) -> Times {
+    run(mechanism, pace, requests, false)
+}
+
+/// Its flushes are timed apart from the other requests.
+pub(crate) fn replay_commits<M: Mechanism + Clone + Send + Sync + 'static>(
+    mechanism: M,
+    pace: Pace,
+    requests: impl IntoIterator<Item = Request>,
+) -> Times {
+    run(mechanism, pace, requests, true)
+}
+
+fn run<M: Mechanism + Clone + Send + Sync + 'static>(
+    mechanism: M,
+    pace: Pace,
+    requests: impl IntoIterator<Item = Request>,
+    flushes_are_whole: bool,
+) -> Times {
     let mut drive = TimedDrive::<()>::new(mechanism, PAGE).unwrap();
     let mut clock = Clock::new(pace).with_drive(drive.port());
     let mut meter = clock.meter();
     for (time, command, first, pages) in requests {
         meter.begin_request(time);
+        if command == Command::Flush && flushes_are_whole {
+            drive.submit(Io::flush(), &mut [], &mut meter).unwrap();
+            clock.whole_request(&meter, Io::flush());
+            continue;
+        }
         let pages = (first..first + pages).map(PageId);
         match command {
             Command::Read => meter.overlapping(pages, |meter, page| drive.read(page, meter)),

@@ -4,7 +4,7 @@ use page_device::Command::{Flush, Read, Write};
 use page_device::{Bandwidth, Bytes, Nanos};
 use timing::{Burst, Limits, Pace, Volume, VolumeConfig};
 
-use crate::support::{a_second, assert_near, depth, random, replay, sequential};
+use crate::support::{a_second, assert_near, depth, random, replay, replay_commits, sequential};
 
 fn gp3() -> Volume {
     Volume::new(VolumeConfig::gp3()).unwrap()
@@ -64,7 +64,7 @@ fn sequential_transfers_count_as_one_io_unless_they_are_short() {
 fn a_flush_takes_no_time_even_in_a_queue() {
     let commits =
         random(Write, 300, Bytes(1 << 40)).flat_map(|write| [write, (write.0, Flush, 0, 0)]);
-    let times = replay(gp3(), depth(16), commits);
+    let times = replay_commits(gp3(), depth(16), commits);
     assert_eq!(times.flush_latency.unwrap().max_ms, 0.0);
     assert_near(times.elapsed.as_secs_f64(), 0.1, 0.01);
 }

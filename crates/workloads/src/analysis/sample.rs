@@ -218,14 +218,16 @@ struct Kept {
 }
 
 impl Kept {
+    /// A flush is kept with the write before it, which is the one that it commits.
     #[inline]
-    fn cut(&self, request: &Request, kept: &mut Vec<Request>) {
+    fn cut(&self, request: &Request, has_last_write: &mut bool, kept: &mut Vec<Request>) {
         let Self { sample, piece, paging, unit, .. } = self;
         let pace = if *piece == Piece::Whole { sample.share } else { piece.share() };
         let at_pace = |own: Request| own.at(Nanos((own.time.0 as f64 * pace) as u64));
-        if request.op == Op::EndPhase {
+        if request.op == Op::EndPhase || (request.op == Op::Flush && *has_last_write) {
             return kept.push(at_pace(*request));
         }
+        let before = kept.len();
         let shift = sample.shift.saturating_sub((*piece == Piece::Halves).into());
         let (first, lead, mut is_open) = (paging.span(request).0.0, request.start % unit, false);
         let within = |page: u64| {
@@ -240,10 +242,13 @@ impl Kept {
                     None => kept.push(at_pace(Request {
                         start: request.start + within(page),
                         length,
-                        ..*request
+                        ..request.with_preflush(request.has_preflush() && kept.len() == before)
                     })),
                 }
             }
+        }
+        if request.op == Op::Write {
+            *has_last_write = kept.len() > before;
         }
     }
 }
@@ -254,7 +259,12 @@ impl Workload for Kept {
     }
 
     fn stream(&self) -> Result<Box<dyn Stream + '_>, TraceError> {
-        Ok(Box::new(Pass { kept: self, stream: self.workload.stream()?, all: Vec::new() }))
+        Ok(Box::new(Pass {
+            kept: self,
+            stream: self.workload.stream()?,
+            all: Vec::new(),
+            has_last_write: false,
+        }))
     }
 }
 
@@ -262,6 +272,7 @@ struct Pass<'a> {
     kept: &'a Kept,
     stream: Box<dyn Stream + 'a>,
     all: Vec<Request>,
+    has_last_write: bool,
 }
 
 impl Stream for Pass<'_> {
@@ -272,7 +283,9 @@ impl Stream for Pass<'_> {
             if self.all.is_empty() {
                 break;
             }
-            self.all.iter().for_each(|request| self.kept.cut(request, batch));
+            self.all
+                .iter()
+                .for_each(|request| self.kept.cut(request, &mut self.has_last_write, batch));
         }
         Ok(())
     }

@@ -14,6 +14,10 @@ pub struct Totals {
     pub write_requests: u64,
     /// Requests that trim.
     pub trim_requests: u64,
+    /// Flushes, and writes that begin with one. A flush is not among the [`requests`](Self::requests).
+    pub flush_requests: u64,
+    /// Writes with force unit access.
+    pub fua_writes: u64,
     /// Pages read.
     pub page_reads: u64,
     /// Pages written.
@@ -37,6 +41,8 @@ impl Totals {
             read_requests: 0,
             write_requests: 0,
             trim_requests: 0,
+            flush_requests: 0,
+            fua_writes: 0,
             page_reads: 0,
             page_writes: 0,
             bytes_read: Bytes(0),
@@ -54,7 +60,17 @@ impl Totals {
         // Sums without branches, since reads and writes alternate at random.
         let (mut moved, mut written, mut trims, mut phases) = ([0u64; 2], [0u64; 3], 0, 0);
         let (mut earliest, mut latest, mut last_volume) = (self.earliest, self.latest, 0);
+        let mut flushes = 0;
         for request in requests {
+            last_volume = last_volume.max(request.volume.0);
+            if request.is_commit() {
+                self.flush_requests += u64::from(request.op == Op::Flush || request.has_preflush());
+                self.fua_writes += u64::from(request.has_fua());
+                if request.op == Op::Flush {
+                    flushes += 1;
+                    continue;
+                }
+            }
             if matches!(request.op, Op::Trim | Op::EndPhase) {
                 trims += 1;
                 phases += u64::from(request.op == Op::EndPhase);
@@ -71,7 +87,6 @@ impl Totals {
             }
             earliest = earliest.min(request.time);
             latest = latest.max(request.time);
-            last_volume = last_volume.max(request.volume.0);
         }
         let grow = |total: Bytes, length: u64| {
             Bytes(total.0.saturating_add(length.saturating_mul(self.unit.0)))
@@ -79,7 +94,7 @@ impl Totals {
         let ([pages, length], [pages_written, length_written, writes]) = (moved, written);
         self.bytes_read = grow(self.bytes_read, length - length_written);
         self.bytes_written = grow(self.bytes_written, length_written);
-        self.read_requests += requests.len() as u64 - writes - trims;
+        self.read_requests += requests.len() as u64 - writes - trims - flushes;
         self.write_requests += writes;
         self.trim_requests += trims - phases;
         self.page_reads += pages - pages_written;
@@ -88,7 +103,12 @@ impl Totals {
         (self.earliest, self.latest) = (earliest, latest);
     }
 
-    /// All requests.
+    /// Whether it has any flush or FUA write.
+    pub fn has_commits(&self) -> bool {
+        self.flush_requests + self.fua_writes > 0
+    }
+
+    /// Its reads, writes and trims.
     pub fn requests(&self) -> u64 {
         self.read_requests + self.write_requests + self.trim_requests
     }

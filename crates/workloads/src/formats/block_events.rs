@@ -6,6 +6,7 @@ use page_device::Nanos;
 
 use super::Ledger;
 use super::operations::NO_DATA;
+use crate::request::Marks;
 use crate::{Addressing, Op, Request, Volume};
 
 /// Major and minor.
@@ -47,8 +48,9 @@ const REQUEUE: Op = Op::EndPhase;
 pub(super) struct Event {
     pub(super) device: DeviceNumber,
     pub(super) stage: Stage,
-    /// `None` if it moves no data.
+    /// `None` if it neither moves data nor flushes.
     pub(super) op: Option<Op>,
+    pub(super) marks: Marks,
     pub(super) sector: u64,
     pub(super) bytes: u64,
     pub(super) time: Nanos,
@@ -101,22 +103,29 @@ impl Event {
     /// Of an event that is [wanted](BlockEvents::wants).
     pub(super) fn request(self, ledger: &mut Ledger) -> Result<Option<Request>, &'static str> {
         let is_requeue = self.stage == Stage::Requeued;
-        let Some(op) = self.op.filter(|_| self.bytes > 0) else {
+        let start = self.sector.saturating_mul(512);
+        // A write with FUA or a flush completes twice, the second time with no bytes.
+        let is_flush = self.op == Some(Op::Flush) || self.marks.has(Marks::PREFLUSH);
+        let Some(op) = self.op.filter(|_| self.bytes > 0 || is_flush) else {
             return Ok(if is_requeue { None } else { ledger.leave_out(NO_DATA) });
         };
-        if ledger.blocks.counted.is_none() {
+        let mut request =
+            Request::marked((op, self.marks), start, self.bytes, Addressing::Bytes)?.at(self.time);
+        if ledger.blocks.counted.is_none() && request.op != Op::Flush {
             ledger.blocks.seen.entry(self.device).or_default()[self.stage as usize] += 1;
         }
-        let (op, start) = (if is_requeue { REQUEUE } else { op }, self.sector.saturating_mul(512));
-        let request = Request::checked(op, start, self.bytes, Addressing::Bytes)?.at(self.time);
         let volume = ledger.volumes.begin().push_number(self.device.0).push_number(self.device.1);
-        volume.place(request, Addressing::Bytes).map(Some)
+        request = volume.place(request, Addressing::Bytes)?;
+        if is_requeue {
+            request.op = REQUEUE;
+        }
+        Ok(Some(request))
     }
 }
 
 /// The requests that a driver has handed back, whose next dispatch is no new request.
 #[derive(Default)]
-pub(crate) struct Requeues(HashMap<(Volume, u64), u32>);
+pub(crate) struct Requeues(HashMap<(Volume, u64, bool), u32>);
 
 impl Requeues {
     /// Far more than any queue holds.
@@ -124,7 +133,7 @@ impl Requeues {
 
     pub(crate) fn remove_from(&mut self, batch: &mut Vec<Request>, ledger: &mut Ledger) {
         batch.retain(|request| {
-            let key = (request.volume, request.start);
+            let key = (request.volume, request.start, request.length == 0);
             if request.op == REQUEUE {
                 if self.0.len() == Self::MOST {
                     self.0.clear();

@@ -76,7 +76,10 @@ enum Syntax {
     },
     Records(&'static RecordFormat),
     Blktrace,
-    Native,
+    Native {
+        version: u16,
+        records_flushes: bool,
+    },
 }
 
 impl Reading {
@@ -85,6 +88,18 @@ impl Reading {
         let (units, encoding) = (units.to_owned(), Encoding::default());
         let addressing = Addressing::Bytes;
         Self { format, units, addressing, timed: true, encoding, syntax, filter: None }
+    }
+
+    /// Whether a trace in this format that has no flush had none. Some versions of the snoops, and
+    /// the public traces of SCSI commands, keep only reads and writes.
+    pub(crate) fn records_flushes(&self) -> bool {
+        match &self.syntax {
+            Syntax::Table(layout) => layout.records_flushes(),
+            Syntax::Native { records_flushes, .. } => *records_flushes,
+            Syntax::Blkparse | Syntax::Blktrace | Syntax::Tracepoints => true,
+            Syntax::Fio | Syntax::Procmon(_) | Syntax::Xperf | Syntax::Strace { .. } => true,
+            Syntax::Snoop(_) | Syntax::DiskSimValidation | Syntax::Records(_) => false,
+        }
     }
 
     /// If it logs several events for each request, those that may stand for it.
@@ -125,7 +140,9 @@ impl Reading {
             Syntax::Strace { has_gaps } => self.text(name, bytes, Strace::new(*has_gaps)),
             Syntax::Records(format) => format.decoder(name, bytes),
             Syntax::Blktrace => Box::new(blktrace::Events::new(name, bytes)),
-            Syntax::Native => Box::new(native::Blocks::new(name, bytes, self.addressing)),
+            Syntax::Native { version, .. } => {
+                Box::new(native::Blocks::new(name, bytes, self.addressing, *version))
+            }
         }
     }
 

@@ -2,6 +2,7 @@
 
 use super::numbers::{Complaint, hexadecimal, whole};
 use crate::Op;
+use crate::request::Marks;
 
 /// What a ledger calls the records for which [`OpCode::parse`] gives none.
 pub(crate) const NO_DATA: &str = "records that are no read, write or trim";
@@ -42,7 +43,13 @@ impl Mark {
 }
 
 impl OpCode {
-    /// `None` is a command that moves no data.
+    /// What a field says beside its operation.
+    #[inline]
+    pub(super) fn marks(self, field: &[u8]) -> Marks {
+        if self == Self::Rwbs { rwbs_marks(field) } else { Marks::NONE }
+    }
+
+    /// `None` is a command that neither moves data nor flushes.
     #[inline]
     pub(super) fn parse(self, field: &[u8]) -> Result<Option<Op>, Complaint> {
         let read_if = |is_read: bool| Some(if is_read { Op::Read } else { Op::Write });
@@ -74,12 +81,14 @@ fn word(field: &[u8]) -> Result<Option<Op>, Complaint> {
         _ if is_any(field, &["r", "read"]) => Ok(Some(Op::Read)),
         _ if is_any(field, &["w", "write"]) => Ok(Some(Op::Write)),
         _ if is_any(field, &["t", "trim", "discard", "unmap"]) => Ok(Some(Op::Trim)),
-        _ if is_any(field, &["flush", "sync", "fsync", "datasync"]) => Ok(None),
+        _ if is_any(field, &["flush", "sync", "fsync", "datasync", "fdatasync"]) => {
+            Ok(Some(Op::Flush))
+        }
         _ => Err("is not r, w, t, read, write or trim"),
     }
 }
 
-/// `None` is a command that moves no data.
+/// `None` is a command that neither moves data nor flushes.
 pub(crate) fn operation_called(name: &str) -> Result<Option<Op>, &'static str> {
     word(name.trim().as_bytes())
 }
@@ -97,7 +106,8 @@ fn verb(field: &[u8]) -> Result<Option<Op>, Complaint> {
         (false, true) => Ok(Some(Op::Write)),
         (true, true) => Err("names two operations"),
         _ if holds(&["discard", "trim"]) || begins(&["delete"]) => Ok(Some(Op::Trim)),
-        _ if holds(&["flush", "sync"]) || ["open", "close"].contains(&&*name) => Ok(None),
+        _ if holds(&["flush", "fsync", "datasync"]) => Ok(Some(Op::Flush)),
+        _ if holds(&["sync"]) || ["open", "close"].contains(&&*name) => Ok(None),
         _ => Err("names no read, write or trim; `--where` chooses rows"),
     }
 }
@@ -118,17 +128,16 @@ pub(super) fn scsi(opcode: u64) -> Result<Option<Op>, Complaint> {
     match opcode {
         0x08 | 0x28 | 0xa8 | 0x88 => Ok(Some(Op::Read)),
         0x0a | 0x2a | 0xaa | 0x8a | 0x2e | 0xae | 0x8e | 0x9a | 0x9c => Ok(Some(Op::Write)),
+        // SYNCHRONIZE CACHE.
+        0x35 | 0x91 => Ok(Some(Op::Flush)),
         // Status, identity, capacity, modes, logs and diagnostics.
         0x00 | 0x03 | 0x12 | 0x15 | 0x1a | 0x1c | 0x1d | 0x23 | 0x25 | 0x37 | 0x3b | 0x3c
         | 0x43 | 0x46 | 0x4a | 0x4c | 0x4d | 0x55 | 0x5a | 0x85 | 0x9e | 0xa0 | 0xa1 | 0xa3
         | 0xa4 => Ok(None),
         // Reservations, locks, starting and stopping.
         0x16 | 0x17 | 0x56 | 0x57 | 0x5e | 0x5f | 0x89 | 0x1b | 0x1e => Ok(None),
-        // VERIFY, PRE-FETCH, SYNCHRONIZE CACHE, WRITE SAME, copies and UNMAP move no block to or
-        // from the host.
-        0x2f | 0xaf | 0x8f | 0x34 | 0x90 | 0x35 | 0x91 | 0x41 | 0x93 | 0x83 | 0x84 | 0x42 => {
-            Ok(None)
-        }
+        // VERIFY, PRE-FETCH, WRITE SAME, copies and UNMAP move no block to or from the host.
+        0x2f | 0xaf | 0x8f | 0x34 | 0x90 | 0x41 | 0x93 | 0x83 | 0x84 | 0x42 => Ok(None),
         _ => Err("is not a SCSI read or write, in hexadecimal"),
     }
 }
@@ -148,7 +157,15 @@ fn rwbs(field: &[u8]) -> Result<Option<Op>, Complaint> {
         (true, _, false) => Ok(Some(Op::Trim)),
         (false, true, false) => Ok(Some(Op::Write)),
         (false, false, true) => Ok(Some(Op::Read)),
-        (false, false, false) => Ok(None),
+        (false, false, false) => Ok(rwbs_marks(field).has(Marks::PREFLUSH).then_some(Op::Flush)),
         _ => Err("names two operations"),
     }
+}
+
+/// An F before the operation is a flush, and one after it is FUA. Old kernels' barrier, B, is both.
+fn rwbs_marks(field: &[u8]) -> Marks {
+    let is = |letter: u8| move |byte: &u8| byte.eq_ignore_ascii_case(&letter);
+    let is_barrier = field.iter().any(is(b'B'));
+    let (preflush, fua) = (field.first().is_some_and(is(b'F')), field.iter().skip(1).any(is(b'F')));
+    Marks::of(preflush || is_barrier, fua || is_barrier)
 }

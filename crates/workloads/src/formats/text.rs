@@ -83,9 +83,10 @@ impl<'a, L> TextDecoder<'a, L> {
 fn add(request: Option<Request>, batch: &mut Vec<Request>, ledger: &mut Ledger) {
     let further = std::mem::take(&mut ledger.further);
     for (request, times) in request.map(|request| (request, 1)).into_iter().chain(further) {
-        match request.length {
-            0 => _ = ledger.leave_out::<()>(NO_LENGTH),
-            _ => batch.extend(std::iter::repeat_n(request, times as usize)),
+        if request.is_empty() {
+            ledger.leave_out::<()>(NO_LENGTH);
+        } else {
+            batch.extend(std::iter::repeat_n(request, times as usize));
         }
     }
 }

@@ -3,7 +3,8 @@
 use hashbrown::DefaultHashBuilder;
 use indexmap::IndexSet;
 
-use crate::{Addressing, Request, Volume};
+use crate::request::Marks;
+use crate::{Addressing, Op, Request, Volume};
 
 pub(super) const LONGEST_NAME: usize = 4096;
 const VOLUMES: usize = 1 << 16;
@@ -14,6 +15,8 @@ const FIRST_RANGE: u64 = 1 << 56;
 #[derive(Debug, Default)]
 pub(crate) struct Volumes {
     names: IndexSet<Box<[u8]>, DefaultHashBuilder>,
+    /// Those that a flush has named first. A flush makes no volume, so that it changes no address.
+    early: IndexSet<Box<[u8]>, DefaultHashBuilder>,
     /// The name being put together from a record's fields.
     name: Vec<u8>,
 }
@@ -61,11 +64,15 @@ impl Volumes {
             None if self.name.len() > LONGEST_NAME => {
                 return Err("a volume's name is past the limit of 4096 bytes");
             }
+            None if request.op == Op::Flush => return Ok(self.place_early(request)),
             None => self.names.insert_full(self.name[..].into()).0,
         };
         let Some(range) = index.checked_sub(VOLUMES).map(|range| range as u64) else {
             return Ok(request.on(Volume(index as u16)));
         };
+        if request.op == Op::Flush {
+            return Ok(request.on(Volume(u16::MAX)));
+        }
         let fits = request.start.saturating_add(request.length.into()) <= RANGE;
         if addressing != Addressing::Bytes || !fits || range >= FIRST_RANGE / RANGE {
             return Err(
@@ -76,9 +83,30 @@ impl Volumes {
         Ok(Request { start, ..request }.on(Volume(u16::MAX)))
     }
 
+    #[cold]
+    fn place_early(&mut self, flush: Request) -> Request {
+        let index = match self.early.get_index_of(&self.name[..]) {
+            Some(index) => index,
+            None if self.early.len() == VOLUMES - 1 => VOLUMES - 1,
+            None => self.early.insert_full(self.name[..].into()).0,
+        };
+        Request { marks: Marks::EARLY, ..flush }.on(Volume(index as u16))
+    }
+
+    /// What a flush with [`Marks::EARLY`] has named.
+    pub(crate) fn early_name(&self, flush: &Request) -> Option<String> {
+        let name = self.early.get_index(flush.volume.0.into()).filter(|name| !name.is_empty())?;
+        Some(String::from_utf8_lossy(name).into_owned())
+    }
+
+    /// Puts a flush on the volume of that name.
+    pub(crate) fn flush_of(&mut self, name: &str, flush: Request) -> Result<Request, &'static str> {
+        self.begin().push(name.as_bytes()).place(flush, Addressing::Pages)
+    }
+
     /// The number of a volume whose whole name is at hand.
     pub(crate) fn called(&mut self, name: &str) -> Result<Volume, &'static str> {
-        let any = Request::new(crate::Op::Read, 0, 0);
+        let any = Request::new(Op::Read, 0, 0);
         Ok(self.begin().push(name.as_bytes()).place(any, Addressing::Pages)?.volume)
     }
 

@@ -10,6 +10,7 @@ use super::selection::Selection;
 use super::{Pass, TraceOptions};
 use crate::error::excerpt;
 use crate::formats::{Decoder, Ledger, NO_DATA, NO_LENGTH, operation_called};
+use crate::request::Marks;
 use crate::workload::BATCH;
 use crate::{Addressing, Op, Request, Stream, TraceError, Volume, Workload, WorkloadInfo};
 
@@ -30,6 +31,10 @@ pub struct Columns {
     pub operations: Vec<u8>,
     /// Its place in [`Frame::volumes`].
     pub volumes: Vec<u16>,
+    /// Whether it is a write with force unit access.
+    pub fua: Vec<bool>,
+    /// Whether it is a write that begins with a flush.
+    pub preflush: Vec<bool>,
 }
 
 /// Replaces the columns with these rows, or says why it cannot.
@@ -39,7 +44,7 @@ pub type ReadRows = dyn Fn(Range<usize>, &mut Columns) -> Result<(), String> + S
 #[derive(Clone)]
 #[non_exhaustive]
 pub struct Frame {
-    /// What its operations are called: `read`, `w`, `trim` and the other words of a table.
+    /// What its operations are called: `read`, `w`, `trim`, `flush` and the other words of a table.
     pub operations: Vec<String>,
     /// What its volumes are called.
     pub volumes: Vec<String>,
@@ -124,31 +129,44 @@ impl Rows<'_> {
     fn next_chunk(&mut self) -> Result<(), String> {
         self.chunk = self.next..self.frame.rows.min(self.next + CHUNK);
         (self.frame.read)(self.chunk.clone(), &mut self.columns)?;
-        let Columns { starts, lengths, times, operations, volumes } = &self.columns;
-        let others = [lengths.len(), times.len(), operations.len(), volumes.len()];
+        let Columns { starts, lengths, times, operations, volumes, fua, preflush } = &self.columns;
+        let others = [
+            lengths.len(),
+            times.len(),
+            operations.len(),
+            volumes.len(),
+            fua.len(),
+            preflush.len(),
+        ];
         let is_whole = starts.len() == self.chunk.len()
             && others.iter().all(|rows| [0, starts.len()].contains(rows));
         if is_whole { Ok(()) } else { Err("its columns differ in length".to_owned()) }
     }
 
-    /// The row at `at` of the chunk, unless it moves no data.
+    /// The row at `at` of the chunk, unless it does nothing.
     #[inline(always)]
     fn request(&mut self, at: usize, ledger: &mut Ledger) -> Result<Option<Request>, &str> {
-        let Columns { starts, lengths, times, operations, volumes } = &self.columns;
+        let Columns { starts, lengths, times, operations, volumes, fua, preflush } = &self.columns;
         let op = match operations.get(at).map(|&code| self.operations.get(usize::from(code))) {
             None => Some(Op::Read),
             Some(named) => *named.ok_or("the op is missing")?.as_ref().map_err(String::as_str)?,
         };
         let (addressing, length) =
             (self.frame.info.addressing, lengths.get(at).copied().unwrap_or(1));
-        let Some(op) = op.filter(|_| length > 0) else {
-            return Ok(ledger.leave_out(if op.is_some() { NO_LENGTH } else { NO_DATA }));
-        };
-        let request = Request::checked(op, starts[at], length, addressing)?;
+        let Some(op) = op else { return Ok(ledger.leave_out(NO_DATA)) };
+        let marks = Marks::of(preflush.get(at) == Some(&true), fua.get(at) == Some(&true));
+        let request = Request::marked((op, marks), starts[at], length, addressing)?;
+        if request.is_empty() {
+            return Ok(ledger.leave_out(NO_LENGTH));
+        }
         let request = request.at(Nanos(times.get(at).copied().unwrap_or(0)));
         let Some(code) = volumes.get(at).map(|&code| usize::from(code)) else {
             return Ok(Some(request));
         };
+        if request.op == Op::Flush {
+            let name = self.frame.volumes.get(code).map_or("", String::as_str);
+            return ledger.volumes.flush_of(name, request).map(Some);
+        }
         if addressing != Addressing::Bytes
             && request.start + length > 1 << crate::Paging::VOLUME_SHIFT
         {

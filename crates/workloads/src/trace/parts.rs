@@ -6,7 +6,7 @@ use page_device::Nanos;
 
 use crate::formats::{Decoder, Ledger, Reading};
 use crate::input::Position;
-use crate::{Input, Request, TraceError};
+use crate::{Input, Op, Request, TraceError};
 
 #[derive(Debug)]
 pub(super) struct Part {
@@ -104,7 +104,8 @@ impl<'a> InOrder<'a> {
     /// A file that starts in the first half of the time so far has a clock of its own. One that
     /// starts later only continues a trace that is not quite sorted.
     fn continue_time(&mut self, batch: &mut [Request], starts_file: bool) {
-        let Some(start) = batch.first().map(|request| request.time) else { return };
+        let first_request = batch.iter().find(|request| request.op != Op::Flush).or(batch.first());
+        let Some(start) = first_request.map(|request| request.time) else { return };
         let (first, latest) = self.span.get_or_insert((start, start));
         if starts_file && (start + self.shift).0 < first.0.midpoint(latest.0) {
             self.shift = latest.since(start);
@@ -112,7 +113,9 @@ impl<'a> InOrder<'a> {
         }
         for request in batch {
             request.time += self.shift;
-            *latest = request.time.max(*latest);
+            if request.op != Op::Flush {
+                *latest = request.time.max(*latest);
+            }
         }
     }
 }

@@ -85,6 +85,7 @@ impl Trace {
         parts.iter().try_for_each(|part| part.check_like(first))?;
         let mut info = WorkloadInfo::new(&name, &first.reading.units, first.reading.addressing);
         (info.format, info.timed) = (Some(first.reading.format.to_owned()), first.reading.timed);
+        info.records_flushes = parts.iter().all(|part| part.reading.records_flushes());
         let (options, blocks) = (options.clone(), BlockEvents::default());
         let mut trace = Self { parts, info, options, blocks, starts: None };
         trace.choose_events()?;

@@ -5,7 +5,8 @@ use wildmatch::WildMatch;
 
 use crate::error::excerpt;
 use crate::formats::{EMPTY, Ledger, Volumes};
-use crate::{Request, TraceError, TraceOptions, Volume, WorkloadInfo};
+use crate::request::{Marks, through_request};
+use crate::{Op, Request, TraceError, TraceOptions, Volume, WorkloadInfo};
 
 struct Pattern<'a> {
     text: &'a str,
@@ -32,8 +33,12 @@ impl<'a> Pattern<'a> {
         }
     }
 
+    fn fits(&self, name: &str) -> bool {
+        self.forms.iter().any(|form| form.matches(name))
+    }
+
     fn matches(&mut self, name: &str) -> bool {
-        let matches = self.forms.iter().any(|form| form.matches(name));
+        let matches = self.fits(name);
         self.has_matched |= matches;
         matches
     }
@@ -120,17 +125,45 @@ impl<'a> Selection<'a> {
                     .count();
                 self.numbers.push((matches > 0 || self.patterns.is_empty()).then_some(None));
             }
-            batch.retain_mut(|request| self.keeps(request));
+            batch.retain_mut(|request| match request.op {
+                Op::Flush => self.keeps_flush(request, volumes),
+                _ => self.keeps(request),
+            });
         }
-        batch.truncate(self.wanted().try_into().unwrap_or(usize::MAX));
-        self.kept += batch.len() as u64;
+        batch.truncate(through_request(batch, self.wanted()));
+        let flushes = batch.iter().filter(|request| request.op == Op::Flush).count();
+        self.kept += (batch.len() - flushes) as u64;
+        if flushes > 0 {
+            let early = batch.iter_mut().filter(|request| request.marks.has(Marks::EARLY));
+            early.for_each(|flush| *flush = Request::flush().at(flush.time));
+        }
+    }
+
+    fn is_within(&self, age: Nanos) -> bool {
+        age >= self.options.from.unwrap_or_default()
+            && self.options.until.is_none_or(|until| age < until)
+    }
+
+    /// A flush neither starts the clock nor gives a volume its number.
+    fn keeps_flush(&self, flush: &mut Request, volumes: &Volumes) -> bool {
+        let age = flush.time.since(self.origin.unwrap_or(flush.time));
+        if !self.is_within(age) {
+            return false;
+        }
+        if flush.marks.has(Marks::EARLY) {
+            let Some(name) = volumes.early_name(flush) else { return true };
+            return self.patterns.is_empty()
+                || self.patterns.iter().any(|pattern| pattern.fits(&name));
+        }
+        let Some(number) = self.numbers[usize::from(flush.volume.0)] else { return false };
+        flush.volume = number.unwrap_or_default();
+        true
     }
 
     fn keeps(&mut self, request: &mut Request) -> bool {
         let age = request.time.since(*self.origin.get_or_insert(request.time));
         self.length = self.length.max(age);
-        let is_within = age >= self.options.from.unwrap_or_default()
-            && self.options.until.is_none_or(|until| age < until);
+        let is_within = self.is_within(age);
         let Some(number) =
             self.numbers[usize::from(request.volume.0)].as_mut().filter(|_| is_within)
         else {

@@ -1,6 +1,7 @@
 //! Writing a workload as a trace.
 
 mod draft;
+mod losses;
 mod native;
 mod oracle;
 mod text;
@@ -12,7 +13,9 @@ use std::path::Path;
 use draft::{draft_beside, publish};
 
 use crate::formats::native::Packer;
-use crate::{Op, PageSize, Paging, Request, Totals, TraceError, Volume, Workload, WorkloadInfo};
+use crate::{
+    Op, PageSize, Paging, Request, Stream, Totals, TraceError, Volume, Workload, WorkloadInfo,
+};
 
 /// Turns requests into the bytes of one format.
 trait Encoder {
@@ -106,8 +109,7 @@ pub fn write_trace(
     let mut totals = Totals::new(source.addressing, page_size);
     let (mut stream, mut batch, mut has_phases) = (workload.last_stream()?, Vec::new(), false);
     loop {
-        batch.clear();
-        stream.fill(&mut batch)?;
+        fill_past_flushes(&mut *stream, &mut batch, totals.volumes == 0)?;
         if batch.is_empty() {
             break;
         }
@@ -148,13 +150,25 @@ pub fn write_trace(
     })
 }
 
-/// The sentences whose condition holds.
-fn those_that_hold<const N: usize>(losses: [(bool, &'static str); N]) -> Vec<&'static str> {
-    losses.into_iter().filter_map(|(holds, sentence)| holds.then_some(sentence)).collect()
-}
-
-fn split_requests(totals: &Totals) -> (bool, &'static str) {
-    let is_split =
-        totals.page_reads + totals.page_writes != totals.read_requests + totals.write_requests;
-    (is_split, "Each page of a request became a request of its own.")
+/// The next batch. The first one reaches to a request, since only that names the first volume.
+fn fill_past_flushes(
+    stream: &mut dyn Stream,
+    batch: &mut Vec<Request>,
+    is_first: bool,
+) -> Result<(), TraceError> {
+    const MOST_LEADING_FLUSHES: usize = 1 << 16;
+    batch.clear();
+    stream.fill(batch)?;
+    while is_first
+        && (1..MOST_LEADING_FLUSHES).contains(&batch.len())
+        && batch.iter().all(|request| request.op == Op::Flush)
+    {
+        let mut more = Vec::new();
+        stream.fill(&mut more)?;
+        if more.is_empty() {
+            break;
+        }
+        batch.append(&mut more);
+    }
+    Ok(())
 }

@@ -5,7 +5,8 @@ use std::io::{self, Read, Seek, SeekFrom, Write};
 
 use hashbrown::HashMap;
 
-use super::{Encoder, split_requests, those_that_hold};
+use super::Encoder;
+use super::losses::{lost_flushes, split_requests, those_that_hold};
 use crate::{Op, Paging, Request, Totals};
 
 const RECORD: usize = 24;
@@ -52,6 +53,7 @@ impl Encoder for Oracle {
         those_that_hold([
             (totals.write_requests > 0, "The format has no operations, so writes became reads."),
             (totals.trim_requests > 0, "Trims were left out."),
+            lost_flushes(totals),
             (totals.duration().is_some(), "Times were cut to whole seconds."),
             split_requests(totals),
         ])

@@ -4,7 +4,8 @@ use std::io::{self, Write};
 
 use page_device::Nanos;
 
-use super::{Encoder, split_requests, those_that_hold};
+use super::Encoder;
+use super::losses::{lost_flushes, split_requests, those_that_hold};
 use crate::{
     Addressing, Op, PageSize, Paging, Request, Totals, TraceError, Volume, Workload, WorkloadInfo,
     for_each_batch,
@@ -32,7 +33,7 @@ impl Encoder for Pages {
             out.extend(match request.op {
                 Op::Read => b"r,",
                 Op::Write => b"w,",
-                Op::Trim | Op::EndPhase => b"t,",
+                Op::Trim | Op::EndPhase | Op::Flush => b"t,",
             });
             out.extend(itoa::Buffer::new().format(page.0).as_bytes());
             if self.timed {
@@ -46,7 +47,11 @@ impl Encoder for Pages {
 
     fn losses(&self, totals: &Totals) -> Vec<&'static str> {
         let volumes = "Volumes became the top 16 bits of the page numbers.";
-        those_that_hold([split_requests(totals), (totals.volumes > 1, volumes)])
+        those_that_hold([
+            split_requests(totals),
+            lost_flushes(totals),
+            (totals.volumes > 1, volumes),
+        ])
     }
 }
 
@@ -111,6 +116,7 @@ impl Encoder for DiskSim {
     fn losses(&self, totals: &Totals) -> Vec<&'static str> {
         those_that_hold([
             (totals.trim_requests > 0, "Trims were left out."),
+            lost_flushes(totals),
             (self.has_rounded, "Requests were widened to whole sectors."),
             (totals.volumes > 1, "Volumes were numbered from 0 as they first appear."),
         ])
@@ -143,6 +149,10 @@ impl Fio {
             bounds: Vec::new(),
             has_dropped: false,
         })
+    }
+
+    fn sync(&self, request: &Request, out: &mut Vec<u8>) -> io::Result<()> {
+        writeln!(out, "{FIO_FILE}{} sync 0 0", request.volume.0)
     }
 }
 
@@ -181,8 +191,12 @@ impl Encoder for Fio {
             Op::Read => "read",
             Op::Write => "write",
             Op::Trim => "trim",
+            Op::Flush => return self.sync(request, out),
             Op::EndPhase => return Ok(()),
         };
+        if request.has_preflush() {
+            self.sync(request, out)?;
+        }
         match self.ranges.of(request)? {
             (_, 0) => self.has_dropped = true,
             (start, length) => {
@@ -193,7 +207,7 @@ impl Encoder for Fio {
                 writeln!(out, "{FIO_FILE}{} {action} {start} {length}", request.volume.0)?
             }
         }
-        Ok(())
+        if request.has_fua() { self.sync(request, out) } else { Ok(()) }
     }
 
     fn end(&mut self, out: &mut Vec<u8>) -> io::Result<()> {
@@ -203,6 +217,7 @@ impl Encoder for Fio {
     fn losses(&self, totals: &Totals) -> Vec<&'static str> {
         those_that_hold([
             (totals.duration().is_some(), "Times were left out."),
+            (totals.fua_writes > 0, "Each FUA write became a write and a sync."),
             (self.has_dropped, "Requests of no bytes were left out."),
             (
                 totals.volumes > 1,

@@ -6,7 +6,11 @@ use workloads::{BTree, Model, Op, PageSize, Workload, write_trace};
 
 use crate::support::*;
 
-fn converted(workload: &dyn Workload, format: &str, name: &str) -> (Vec<u8>, Vec<String>) {
+pub(crate) fn converted(
+    workload: &dyn Workload,
+    format: &str,
+    name: &str,
+) -> (Vec<u8>, Vec<String>) {
     let folder = tempfile::tempdir().unwrap();
     let path = folder.path().join(name);
     let written = write_trace(workload, PageSize::default(), format, &path, &mut |_| {}).unwrap();
@@ -24,8 +28,11 @@ fn a_trace_of_version_1_opens_with_its_volumes_names() {
         read_with(fixture("version-1.tlt"), |options| options.volumes = vec!["sdb".to_owned()]);
     assert_eq!(second.unwrap().rows.len(), 2);
     let mut newer = fixture("version-1.tlt");
-    newer[8] = 2;
-    assert_eq!(refusal(newer), "t: is a trace of version 2, and this tierlab reads version 1");
+    newer[8] = 3;
+    assert_eq!(
+        refusal(newer),
+        "t: is a trace of version 3, and this tierlab reads versions 1 to 2"
+    );
 }
 
 #[test]

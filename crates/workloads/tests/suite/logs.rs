@@ -4,20 +4,25 @@ use workloads::{Op, Trace, TraceOptions};
 
 use crate::support::*;
 
+/// The logs have a flush after their first request.
+fn with_flush() -> Vec<Row> {
+    [&WITH_TRIM[..1], &[(3 * SECOND / 2, 0, Op::Flush, 0, 0)], &WITH_TRIM[1..]].concat()
+}
+
 fn text(name: &str) -> String {
     String::from_utf8(fixture(name)).unwrap()
 }
 
 #[test]
 fn blkparse_counts_queued_requests_or_else_dispatched_ones() {
-    assert_eq!(read(text("blkparse.txt")), Ok(("blkparse".to_owned(), WITH_TRIM.to_vec())));
+    assert_eq!(read(text("blkparse.txt")), Ok(("blkparse".to_owned(), with_flush())));
     let dispatches: String =
         text("blkparse.txt").split_inclusive('\n').filter(|line| !line.contains(" Q ")).collect();
     let found = read_with(&dispatches, |_| {}).unwrap();
     assert!(found.units.ends_with("requests as dispatched (D)"));
     assert_eq!(found.rows, WITH_TRIM.map(|row| (row.0 + 4000, row.1, row.2, row.3, row.4)));
     // However late the first of them comes.
-    assert_eq!(read(dispatches.repeat(500) + &text("blkparse.txt")).unwrap().1, WITH_TRIM);
+    assert_eq!(read(dispatches.repeat(500) + &text("blkparse.txt")).unwrap().1, with_flush());
 }
 
 #[test]
@@ -46,7 +51,7 @@ fn a_damaged_log_line_is_named() {
 
 #[test]
 fn fio_logs_have_stamps_or_waits() {
-    assert_eq!(read(text("fio.log")), Ok(("fio".to_owned(), WITH_TRIM.to_vec())));
+    assert_eq!(read(text("fio.log")), Ok(("fio".to_owned(), with_flush())));
     let waits = "fio version 2 iolog\na add\na wait 1000000 0\na write 8192 1024\nb wait 1000000 0\nb read 0 512\n";
     assert_eq!(read(waits).unwrap().1, TWO_VOLUMES);
 }

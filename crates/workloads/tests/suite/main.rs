@@ -4,6 +4,7 @@
 mod cases;
 mod conversions;
 mod damage;
+mod flushes;
 mod generators;
 mod logs;
 mod random_tables;

@@ -24,7 +24,13 @@ fn block_formats_agree_on_the_same_two_requests() {
     }
     let text = "version,time,op,size,lbn\n1,1,8a,1024,16\n1,1,35,0,0\n1,2,28,512,0\n";
     let one_volume = TWO_VOLUMES.map(|(time, _, op, start, length)| (time, 0, op, start, length));
-    assert_eq!(read(text).unwrap(), ("cloudphysics".to_owned(), one_volume.to_vec()));
+    assert_eq!(
+        read(text).unwrap(),
+        (
+            "cloudphysics".to_owned(),
+            vec![one_volume[0], (SECOND, 0, Op::Flush, 0, 0), one_volume[1]]
+        )
+    );
 }
 
 #[test]

@@ -2,6 +2,7 @@
 
 use page_device::{Bytes, CacheStats, Cause, LayerStats, NandStats, Nanos};
 use workloads::Totals;
+use workloads::internal::Flushes;
 
 use crate::replay::Measurements;
 
@@ -30,8 +31,23 @@ impl Whole<'_> {
 
     pub(super) fn enlarge(&self, measured: &mut Measurements) {
         let Measurements {
-            totals, times: clock, paced, layers, timeline, phases, duration, ..
+            totals,
+            times: clock,
+            paced,
+            layers,
+            timeline,
+            phases,
+            duration,
+            schedule,
+            ..
         } = measured;
+        if schedule.flushes.is_none_or(|flushes| flushes == Flushes::Recorded) {
+            totals.flush_requests =
+                times(totals.flush_requests, self.exactly(|whole| whole.flush_requests));
+            totals.fua_writes = times(totals.fua_writes, self.exactly(|whole| whole.fua_writes));
+        } else {
+            self.grow([&mut totals.flush_requests]);
+        }
         let of_requests = self.exactly(Totals::requests);
         let [of_reads, of_writes] =
             [self.exactly(|own| own.read_requests), self.exactly(|own| own.write_requests)];
@@ -53,6 +69,7 @@ impl Whole<'_> {
             .for_each(|own| self.grow([&mut own.requests, &mut own.worst_at.0]));
         // The sample has cut some requests in two, and lacks or has too many of the hottest.
         for clock in [clock].into_iter().chain(paced) {
+            self.grow([&mut clock.in_flushes.0]);
             let latencies = [
                 (Some(&mut clock.latency), of_requests),
                 (clock.read_latency.as_mut(), of_reads),
@@ -89,7 +106,10 @@ impl Whole<'_> {
     }
 
     fn layer(&self, layer: &mut LayerStats, full: &LayerStats) {
-        let LayerStats { traffic, cache, nand, gc, medium, counters, .. } = layer;
+        let LayerStats { traffic, flushes, cache, nand, gc, medium, counters, .. } = layer;
+        self.grow(
+            flushes.iter_mut().flat_map(|counts| [&mut counts.flushes, &mut counts.fua_writes]),
+        );
         self.grow([&mut traffic.reads, &mut traffic.writes, &mut traffic.trims]);
         let counts = counters.iter_mut().filter(|(name, _)| !name.ends_with("_per_1000"));
         self.grow(counts.map(|(_, count)| count));

@@ -9,6 +9,7 @@ use super::{BinaryFormat, field};
 use crate::formats::block_events::{self, Stage};
 use crate::formats::{Decoder, Ledger, Reading, Syntax};
 use crate::input::{Reader, read_fully};
+use crate::request::Marks;
 use crate::workload::BATCH;
 use crate::{Op, Request, TraceError};
 
@@ -19,9 +20,11 @@ const LONG: usize = 64;
 
 // An action holds its kind in the low byte, and its categories from bit 16.
 const WRITE: u64 = 1 << 17;
+const FLUSH: u64 = 1 << 18;
 const PASSTHROUGH: u64 = 1 << 25;
 const NOTIFY: u64 = 1 << 26;
 const DISCARD: u64 = 1 << 29;
+const FUA: u64 = 1 << 31;
 const ZONE_APPEND: u64 = 1 << 32;
 /// The other commands for zones, and writing zeroes.
 const WITHOUT_DATA: u64 = 0x7e << 32;
@@ -81,11 +84,13 @@ impl Event {
             _ if action & (PASSTHROUGH | WITHOUT_DATA) != 0 => None,
             _ if action & DISCARD != 0 => Some(Op::Trim),
             _ if action & (WRITE | ZONE_APPEND) != 0 => Some(Op::Write),
+            _ if action & FLUSH != 0 => Some(Op::Flush),
             _ => Some(Op::Read),
         };
+        let marks = Marks::of(action & FLUSH != 0, action & FUA != 0);
         let (time, sector, bytes) =
             (Nanos(self.number::<8>(8)), self.number::<8>(16), self.number::<4>(24));
-        block_events::Event { device, stage, op, sector, bytes, time }.request(ledger)
+        block_events::Event { device, stage, op, marks, sector, bytes, time }.request(ledger)
     }
 }
 

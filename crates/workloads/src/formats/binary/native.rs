@@ -6,10 +6,11 @@ use page_device::Nanos;
 use super::{BinaryFormat, field};
 use crate::formats::{Decoder, Ledger, Reading, Syntax};
 use crate::input::{Reader, read_fully};
+use crate::request::Marks;
 use crate::{Addressing, Op, Request, TraceError, Volume, WorkloadInfo};
 
 const MAGIC: &[u8] = b"\x89TLT\r\n\x1a\n";
-const VERSION: u16 = 1;
+const VERSION: u16 = 2;
 const HEADER: usize = 16;
 const LARGEST_BLOCK: usize = 1 << 17;
 
@@ -23,6 +24,14 @@ const NEW_LENGTH: u8 = 1 << 4;
 const JUMPS: u8 = 1 << 5;
 const IN_SECTORS: u8 = 1 << 6;
 const NAME: u8 = 1 << 7;
+// Since version 2, one of these bytes may come before a record.
+const FUA: u8 = NAME | 1;
+const PREFLUSH: u8 = NAME | 2;
+const FLUSH: u8 = NAME | 4;
+
+// The header's flags.
+const TIMED: u8 = 1;
+const RECORDS_FLUSHES: u8 = 2;
 
 pub(super) const FORMAT: BinaryFormat = BinaryFormat {
     name: "tierlab",
@@ -38,9 +47,9 @@ fn open(sample: &[u8]) -> Result<Reading, String> {
         .filter(|header| header.starts_with(MAGIC))
         .ok_or("lacks the header of a tierlab trace")?;
     let version = u16::from_le_bytes(field(header, 8));
-    if version != VERSION {
+    if !(1..=VERSION).contains(&version) {
         return Err(format!(
-            "is a trace of version {version}, and this tierlab reads version {VERSION}"
+            "is a trace of version {version}, and this tierlab reads versions 1 to {VERSION}"
         ));
     }
     let is_whole = crc32fast::hash(&header[..12]).to_le_bytes() == header[12..];
@@ -48,13 +57,17 @@ fn open(sample: &[u8]) -> Result<Reading, String> {
         .get(usize::from(header[10]))
         .filter(|_| is_whole)
         .ok_or("has a damaged header")?;
-    let timed = header[11] != 0;
+    let (timed, records_flushes) = (header[11] & TIMED != 0, header[11] & RECORDS_FLUSHES != 0);
     let unit = if addressing == Addressing::Bytes { "bytes" } else { "pages" };
     let units = format!(
         "addresses and sizes in {unit}{}",
         if timed { ", time in nanoseconds" } else { "" }
     );
-    Ok(Reading { addressing, timed, ..Reading::new("tierlab", &units, Syntax::Native) })
+    Ok(Reading {
+        addressing,
+        timed,
+        ..Reading::new("tierlab", &units, Syntax::Native { version, records_flushes })
+    })
 }
 
 fn put(out: &mut Vec<u8>, number: impl VarInt) {
@@ -84,8 +97,9 @@ pub(crate) struct Packer {
 impl Packer {
     pub(crate) fn new(info: &WorkloadInfo, out: &mut Vec<u8>) -> Self {
         let addressing = ADDRESSINGS.iter().position(|&own| own == info.addressing).unwrap_or(0);
-        let header =
-            [MAGIC, &VERSION.to_le_bytes(), &[addressing as u8, info.timed.into()]].concat();
+        let flags =
+            (u8::from(info.timed) * TIMED) | (u8::from(info.records_flushes) * RECORDS_FLUSHES);
+        let header = [MAGIC, &VERSION.to_le_bytes(), &[addressing as u8, flags]].concat();
         out.extend(&header);
         out.extend(crc32fast::hash(&header).to_le_bytes());
         Self {
@@ -105,6 +119,21 @@ impl Packer {
     }
 
     pub(crate) fn add(&mut self, request: &Request, out: &mut Vec<u8>) {
+        if request.op == Op::Flush {
+            // Its record is empty and starts where the one before ended, so the next can follow on.
+            let record = Request { start: end_of(&self.previous), ..*request };
+            self.block.push(FLUSH);
+            return self.add_record(&record, out);
+        }
+        let marks =
+            (u8::from(request.has_fua()) * FUA) | (u8::from(request.has_preflush()) * PREFLUSH);
+        if marks != 0 {
+            self.block.push(marks);
+        }
+        self.add_record(request, out);
+    }
+
+    fn add_record(&mut self, request: &Request, out: &mut Vec<u8>) {
         let previous = std::mem::replace(&mut self.previous, *request);
         let jump = request.start.wrapping_sub(end_of(&previous)) as i64;
         let shift = if jump % 512 == 0 && request.length.is_multiple_of(512) { 9 } else { 0 };
@@ -162,6 +191,7 @@ pub(in crate::formats) struct Blocks<'a> {
     name: &'a str,
     bytes: Reader<'a>,
     addressing: Addressing,
+    version: u16,
     number: u64,
     has_ended: bool,
     checksum: crc32fast::Hasher,
@@ -175,9 +205,20 @@ impl<'a> Blocks<'a> {
         name: &'a str,
         bytes: Reader<'a>,
         addressing: Addressing,
+        version: u16,
     ) -> Self {
         let (previous, (checksum, volumes)) = (Request::new(Op::Read, 0, 0), Default::default());
-        Self { name, bytes, addressing, number: 0, has_ended: false, checksum, previous, volumes }
+        Self {
+            name,
+            bytes,
+            addressing,
+            version,
+            number: 0,
+            has_ended: false,
+            checksum,
+            previous,
+            volumes,
+        }
     }
 
     fn read(&mut self, length: usize) -> Result<Vec<u8>, String> {
@@ -220,7 +261,7 @@ impl<'a> Blocks<'a> {
         batch: &mut Vec<Request>,
         ledger: &mut Ledger,
     ) -> Result<(), &'static str> {
-        while let Some(&tag) = block.split_off_first() {
+        while let Some(&(mut tag)) = block.split_off_first() {
             if tag == NAME {
                 let length: usize = take(&mut block)?;
                 let name = block
@@ -232,6 +273,11 @@ impl<'a> Blocks<'a> {
                 self.volumes
                     .push(ledger.volumes.begin().push(name).place(any, Addressing::Pages)?.volume);
                 continue;
+            }
+            let mut prefix = 0;
+            if self.version >= 2 && (FUA..=FLUSH).contains(&tag) {
+                prefix = tag;
+                tag = *block.split_off_first().ok_or("a record is damaged")?;
             }
             let (mut own, shift) = (self.previous, if tag & IN_SECTORS != 0 { 9 } else { 0 });
             let (mut start, mut length) = (end_of(&own), u64::from(own.length));
@@ -247,16 +293,22 @@ impl<'a> Blocks<'a> {
             if tag & JUMPS != 0 {
                 start = start.wrapping_add_signed(take::<i64>(&mut block)? << shift);
             }
-            let request =
-                Request::checked(OPS[usize::from(tag & 3)], start, length, self.addressing)?
-                    .at(own.time);
+            let op = OPS[usize::from(tag & 3)];
+            let request = match prefix {
+                0 => Request::checked(op, start, length, self.addressing)?,
+                FLUSH => Request::flush(),
+                _ => {
+                    let marks = Marks::of(prefix & PREFLUSH == PREFLUSH, prefix & FUA == FUA);
+                    Request::marked((op, marks), start, length, self.addressing)?
+                }
+            };
             let volume = self
                 .volumes
                 .get(usize::from(own.volume.0))
                 .filter(|_| tag & NAME == 0)
                 .ok_or("a record is damaged")?;
-            self.previous = request.on(own.volume);
-            batch.push(request.on(*volume));
+            self.previous = Request { start, ..request }.at(own.time).on(own.volume);
+            batch.push(request.at(own.time).on(*volume));
         }
         Ok(())
     }

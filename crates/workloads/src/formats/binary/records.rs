@@ -6,6 +6,7 @@ use super::{BinaryFormat, field};
 use crate::formats::operations::{NO_DATA, NO_LENGTH, scsi};
 use crate::formats::{Decoder, Ledger, Reading, Syntax};
 use crate::input::{Reader, read_fully};
+use crate::request::Marks;
 use crate::workload::BATCH;
 use crate::{Addressing, Op, Request, TraceError};
 
@@ -69,8 +70,13 @@ impl Vscsi {
         let [sector, micros] = [16, 24].map(|at| u64::from_le_bytes(field(record, at)));
         let time = Nanos(micros.checked_mul(1000).ok_or("its time is too large")?);
         Ok(Some(
-            Request::checked(op, sector.saturating_mul(512), length.into(), Addressing::Bytes)?
-                .at(time),
+            Request::marked(
+                (op, Marks::NONE),
+                sector.saturating_mul(512),
+                length.into(),
+                Addressing::Bytes,
+            )?
+            .at(time),
         ))
     }
 }
@@ -144,7 +150,7 @@ impl Decoder for RecordDecoder<'_> {
                 RecordFormat::Vscsi(vscsi) => {
                     for (number, record) in (first..).zip(records.chunks_exact(size)) {
                         match vscsi.decode(record) {
-                            Ok(Some(Request { length: 0, .. })) => {
+                            Ok(Some(request)) if request.is_empty() => {
                                 ledger.leave_out::<()>(NO_LENGTH);
                             }
                             Ok(request) => {

@@ -110,6 +110,7 @@ impl LineParser for Blkparse {
         };
         let [letters, sector, plus, count] = std::array::from_fn(|_| next_word(&mut head.rest));
         let op = parsed("operation", letters, |word| OpCode::Rwbs.parse(word))?;
+        let marks = OpCode::Rwbs.marks(letters);
         // A flush has no range, and a SCSI command has its bytes in place of one.
         let ends_range = |word: &[u8]| matches!(word.first(), Some(b'[' | b'('));
         let (sector, count) = match plus {
@@ -118,6 +119,6 @@ impl LineParser for Blkparse {
             _ => return Err("the range is not `sector + count`".to_owned()),
         };
         let (bytes, time) = (count.saturating_mul(512), head.time(ledger)?);
-        Ok(Event { device: head.device, stage, op, sector, bytes, time }.request(ledger)?)
+        Ok(Event { device: head.device, stage, op, marks, sector, bytes, time }.request(ledger)?)
     }
 }

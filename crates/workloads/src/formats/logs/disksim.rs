@@ -7,6 +7,7 @@ use crate::formats::numbers::time;
 use crate::formats::operations::{NO_DATA, OpCode};
 use crate::formats::text::LineParser;
 use crate::formats::{Ledger, Reading, Syntax};
+use crate::request::Marks;
 use crate::{Addressing, Request};
 
 pub(super) const FORMAT: LogFormat = LogFormat {
@@ -47,6 +48,6 @@ impl LineParser for DiskSimValidation {
         }
         self.now += until_next;
         let Some(op) = op else { return Ok(ledger.leave_out(NO_DATA)) };
-        Ok(Some(Request::checked(op, start, length, Addressing::Bytes)?.at(issued)))
+        Ok(Some(Request::marked((op, Marks::NONE), start, length, Addressing::Bytes)?.at(issued)))
     }
 }

@@ -6,6 +6,7 @@ use super::{LogFormat, after, bad_word, last_word, next_word, number};
 use crate::formats::operations::{NO_DATA, OpCode};
 use crate::formats::text::{Line, LineParser};
 use crate::formats::{Ledger, Reading, Syntax};
+use crate::request::Marks;
 use crate::{Addressing, Request};
 
 pub(super) const FORMAT: LogFormat = LogFormat {
@@ -92,7 +93,7 @@ impl LineParser for Fio {
         if file.is_empty() {
             return Err(bad_word("file", file, ""));
         }
-        let request = Request::checked(op, offset, length, Addressing::Bytes)?;
+        let request = Request::marked((op, Marks::NONE), offset, length, Addressing::Bytes)?;
         Ok(Some(ledger.volumes.begin().push(file).place(request.at(time), Addressing::Bytes)?))
     }
 }

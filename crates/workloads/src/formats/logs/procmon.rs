@@ -86,12 +86,13 @@ impl LineParser for Procmon<'_> {
         let is_row = fields.len() >= columns.names.len();
         self.is_in_quotes = is_open || (was_in_quotes && !is_row);
         let field = |at: usize| fields.get(at).copied().unwrap_or_default();
-        let is = |names: [&str; 3]| {
+        let is = |names: &[&str]| {
             names.iter().any(|name| field(columns.operation).eq_ignore_ascii_case(name.as_bytes()))
         };
         let op = match () {
-            () if is(["ReadFile", "IRP_MJ_READ", "FASTIO_READ"]) => Op::Read,
-            () if is(["WriteFile", "IRP_MJ_WRITE", "FASTIO_WRITE"]) => Op::Write,
+            () if is(&["ReadFile", "IRP_MJ_READ", "FASTIO_READ"]) => Op::Read,
+            () if is(&["WriteFile", "IRP_MJ_WRITE", "FASTIO_WRITE"]) => Op::Write,
+            () if is(&["FlushBuffersFile", "IRP_MJ_FLUSH_BUFFERS"]) => Op::Flush,
             () if is_row => return Ok(ledger.leave_out(NO_DATA)),
             () if was_in_quotes => return Ok(None),
             () => return Err(format!("the row lacks some of the {} columns", columns.names.len())),
@@ -103,8 +104,11 @@ impl LineParser for Procmon<'_> {
             return Ok(ledger.leave_out("calls that did not succeed"));
         }
         let detail = field(columns.detail);
-        let Some((offset, length)) = figure(detail, "Offset")?.zip(figure(detail, "Length")?)
-        else {
+        let range = match op {
+            Op::Flush => Some((0, 0)),
+            _ => figure(detail, "Offset")?.zip(figure(detail, "Length")?),
+        };
+        let Some((offset, length)) = range else {
             return Ok(ledger.leave_out("writes to the end of a file, which name no position"));
         };
         let is_paging = after(detail, "Paging I/O").is_some();
@@ -113,7 +117,8 @@ impl LineParser for Procmon<'_> {
             is_paging.into(),
         );
         let time = columns.time.map(|at| parsed("time", field(at), time_of_day)).transpose()?;
-        let request = Request::checked(op, offset, length, Addressing::Bytes)?;
+        let request = Request::checked(op, offset, length, Addressing::Bytes)?
+            .with_fua(after(detail, "Write Through").is_some());
         let volume = ledger.volumes.begin();
         volume.push_folded(field(columns.path));
         let time = self.midnights.place(time.unwrap_or_default());

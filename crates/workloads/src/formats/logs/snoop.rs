@@ -105,11 +105,17 @@ impl LineParser for &Snoop {
             at.and_then(|at| words.get(at).copied()).unwrap_or_default()
         };
         let op = parsed("operation", field(self.op), |word| OpCode::Rwbs.parse(word))?;
-        let (sector, bytes) =
-            (number("sector", field(self.sector))?, number("size", field(self.bytes))?);
-        let Some(op) = op.filter(|_| bytes > 0) else { return Ok(ledger.leave_out(NO_DATA)) };
+        let (marks, bytes) =
+            (OpCode::Rwbs.marks(field(self.op)), number("size", field(self.bytes))?);
+        // A flush has no sector, which some versions print as -1.
+        let sector = if bytes == 0 { 0 } else { number("sector", field(self.sector))? };
+        let Some(op) = op else { return Ok(ledger.leave_out(NO_DATA)) };
         let issued = self.time.map(|(at, unit)| parsed("time", field(at), |word| time(word, unit)));
-        let request = Request::checked(op, sector.saturating_mul(512), bytes, Addressing::Bytes)?;
+        let request =
+            Request::marked((op, marks), sector.saturating_mul(512), bytes, Addressing::Bytes)?;
+        if request.is_empty() {
+            return Ok(ledger.leave_out(NO_DATA));
+        }
         let (volume, device) = (ledger.volumes.begin(), self.device.map(field).unwrap_or_default());
         match device_number(device) {
             Some((major, minor)) => _ = volume.push_number(major).push_number(minor),

@@ -104,7 +104,9 @@ impl LineParser for Tracepoints {
         if !ledger.blocks.wants(device, stage) {
             return Ok(None);
         }
-        let op = parsed("operation", next_word(&mut point.rest), |word| OpCode::Rwbs.parse(word))?;
+        let letters = next_word(&mut point.rest);
+        let op = parsed("operation", letters, |word| OpCode::Rwbs.parse(word))?;
+        let marks = OpCode::Rwbs.marks(letters);
         let plus =
             memchr::memmem::find(point.rest, b" + ").ok_or("the range is not `sector + count`")?;
         let (mut before, mut rest) = (&point.rest[..plus], &point.rest[plus + 3..]);
@@ -121,7 +123,7 @@ impl LineParser for Tracepoints {
             ));
         }
         let time = parsed("time", point.time, |word| time(word, SECOND))?;
-        Ok(Event { device, stage, op, sector, bytes, time }.request(ledger)?)
+        Ok(Event { device, stage, op, marks, sector, bytes, time }.request(ledger)?)
     }
 
     /// A full buffer overwrites its oldest events.

@@ -9,8 +9,9 @@ use crate::formats::Ledger;
 use crate::formats::dates::{date, time_of_day};
 use crate::formats::fields::Separator;
 use crate::formats::numbers::{Complaint, GROUPED, is_grouped, is_rounded, time, whole};
-use crate::formats::operations::NO_DATA;
+use crate::formats::operations::{NO_DATA, OpCode};
 use crate::formats::text::{Line, is_spreadsheet_error};
+use crate::request::Marks;
 use crate::{Addressing, Op, Paging, Request};
 
 /// The lines above the data among which a header is sought.
@@ -164,6 +165,11 @@ impl Layout {
         self.has(Column::is_time)
     }
 
+    /// Whether its operations are spelt as a device's are, and so would tell of a flush.
+    pub(in crate::formats) fn records_flushes(&self) -> bool {
+        self.has(|column| column == Column::Op(OpCode::Rwbs))
+    }
+
     pub(in crate::formats) fn units(&self) -> String {
         let mut units: Vec<_> = self.columns.iter().filter_map(|(_, c)| c.units()).collect();
         if !self.has(|column| matches!(column, Column::Op(_))) {
@@ -185,7 +191,7 @@ impl Layout {
     ) -> Result<Option<Request>, String> {
         let (mut op, mut start, mut length, mut issued) =
             (Some(Op::Read), 0, self.usual_length, Nanos::ZERO);
-        let mut repeats = 1;
+        let (mut repeats, mut marks, mut bad_range) = (1, Marks::NONE, None);
         let scaled = |field: &[u8], unit: u64| whole(field).map(|n| n.saturating_mul(unit));
         let mut fields = self.separator.split(line);
         let volumes = ledger.volumes.begin();
@@ -223,7 +229,9 @@ impl Layout {
                     (count <= MOST_REPEATS).then_some(()).ok_or("is past the limit of 1048576")
                 }),
                 Column::PageCount => whole(field).map(|pages| length = pages),
-                Column::Op(code) => code.parse(field).map(|parsed| op = parsed),
+                Column::Op(code) => {
+                    code.parse(field).map(|parsed| (op, marks) = (parsed, code.marks(field)))
+                }
                 Column::VolumeNumber => whole(field).map(|number| _ = volumes.push_number(number)),
                 Column::VolumeName | Column::VolumePath => {
                     volume_part(field).map(|number| match number {
@@ -233,18 +241,31 @@ impl Layout {
                     })
                 }
             };
-            parsed.map_err(|complaint| self.bad_field(name, field, complaint))?;
+            let Err(complaint) = parsed else { continue };
+            let fault = bad_range.take().unwrap_or_else(|| self.bad_field(name, field, complaint));
+            match column {
+                // A flush needs no range, and its operation may come later in the line.
+                Column::Offset(_) | Column::Size(_) | Column::Page | Column::PageCount => {
+                    bad_range = Some(fault)
+                }
+                _ => return Err(fault),
+            }
+        }
+        if let Some(fault) = bad_range.filter(|_| op != Some(Op::Flush)) {
+            return Err(fault);
         }
         if !self.allows_more_fields && fields.any(|field| !field.is_empty()) {
             return Err(format!("more than the {} fields of {}", self.columns.len(), self.format));
         }
         let Some(op) = op else { return Ok(ledger.leave_out(NO_DATA)) };
-        if start > self.last_start {
+        if start > self.last_start && op != Op::Flush {
             return Err("the page is past the limit of 2^47 for a table with volumes".to_owned());
         }
         let addressing = self.addressing();
-        let request = volumes
-            .place(Request::checked(op, start, length, addressing)?.at(issued), addressing)?;
+        let request = volumes.place(
+            Request::marked((op, marks), start, length, addressing)?.at(issued),
+            addressing,
+        )?;
         ledger.further.extend((repeats > 1).then(|| (request, repeats - 1)));
         Ok(Some(request))
     }

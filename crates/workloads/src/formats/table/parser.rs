@@ -10,7 +10,9 @@ use super::layout::Layout;
 use crate::formats::Ledger;
 use crate::formats::dates::Midnights;
 use crate::formats::fields::Separator;
+use crate::formats::operations::OpCode;
 use crate::formats::text::{LineParser, is_plain_start};
+use crate::request::Marks;
 use crate::workload::BATCH;
 use crate::{Addressing, Op, Request, Volume};
 
@@ -102,6 +104,12 @@ impl<'a> Scan<'a> {
     }
 }
 
+/// The operation of a field that says nothing of flushes.
+#[inline(always)]
+fn plain_op(code: OpCode, field: &[u8]) -> Option<Op> {
+    code.parse(field).ok()?.filter(|&op| op != Op::Flush && code.marks(field) == Marks::NONE)
+}
+
 pub(in crate::formats) struct TableParser<'a> {
     layout: &'a Layout,
     columns: Vec<Column>,
@@ -118,7 +126,7 @@ impl<'a> TableParser<'a> {
         let mut columns: Vec<_> = layout.columns.iter().map(|&(_, column)| column).collect();
         let ops = std::array::from_fn(|byte| {
             columns.iter().find_map(|column| match column {
-                Column::Op(code) => code.parse(&[byte as u8]).ok()?,
+                Column::Op(code) => plain_op(*code, &[byte as u8]),
                 _ => None,
             })
         });
@@ -161,7 +169,7 @@ impl<'a> TableParser<'a> {
                 Column::Op(code) => {
                     op = match scan.text()? {
                         &[byte] => self.ops[usize::from(byte)]?,
-                        field => code.parse(field).ok()??,
+                        field => plain_op(code, field)?,
                     }
                 }
             }

@@ -79,8 +79,9 @@ impl<'a> Values<'a> {
 
     /// If it could be the operation, the ways in which it could.
     pub(super) fn op_readings(&self) -> Vec<Column> {
-        let is_scsi =
-            |value: &[u8]| value.len() > 1 && matches!(OpCode::Scsi.parse(value), Ok(Some(_)));
+        let is_scsi = |value: &[u8]| {
+            value.len() > 1 && matches!(OpCode::Scsi.parse(value), Ok(Some(Op::Read | Op::Write)))
+        };
         let codes = match self.op_code() {
             Some(code) if self.holds(code, Op::Read) || self.holds(code, Op::Write) => vec![code],
             _ if self.mostly(|value| OpCode::OneIsRead.parse(value).is_ok())

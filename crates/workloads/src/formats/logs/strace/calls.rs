@@ -2,9 +2,10 @@
 
 use page_device::Nanos;
 
-use super::descriptors::{Descriptors, Open, Pid};
+use super::descriptors::{Descriptors, Pid};
 use super::files::is_stored;
-use super::syntax::{Descriptor, inner_items, items, split_result, string};
+use super::syntax::{Descriptor, holds, inner_items, items, split_result, string};
+use super::transfer::Transfer;
 use crate::formats::Ledger;
 use crate::formats::logs::{after, leading_number, next_word, number};
 use crate::formats::operations::NO_DATA;
@@ -17,11 +18,15 @@ const UNNAMED: &str =
 const NOT_STORED: &str = "reads and writes of files that are on no drive, as under /proc and /dev";
 const ABBREVIATED: &str = "calls of io_submit whose blocks are not in the log (`strace -e 'abbrev=!io_submit'` shows them)";
 
+const SYNC_BLOCKS: [&str; 4] =
+    ["lio_opcode=IOCB_CMD_FSYNC", "lio_opcode=IOCB_CMD_FDSYNC", "fsync", "fdsync"];
+
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(super) enum Call {
     /// With the number of arguments that follow its offset, if it has one.
     Transfer(Op, Option<usize>),
     Submit,
+    Sync,
     /// These three tell whether a folder's descriptor comes before each path.
     Open(bool),
     Unlink(bool),
@@ -40,10 +45,6 @@ pub(super) enum Call {
     Ring,
 }
 
-fn holds(text: &[u8], word: &str) -> bool {
-    after(text, word).is_some()
-}
-
 /// `-y` shows pipes and sockets by names that are no paths.
 fn is_stream(shown: &Descriptor) -> bool {
     shown.path.as_ref().is_some_and(|path| !path.starts_with(b"/"))
@@ -59,6 +60,7 @@ impl Call {
             b"preadv2" | b"pwritev2" => Self::Transfer(op, Some(1)),
             b"read" | b"readv" | b"write" | b"writev" => Self::Transfer(op, None),
             b"io_submit" => Self::Submit,
+            b"fsync" | b"fdatasync" | b"syncfs" | b"sync" => Self::Sync,
             b"open" | b"openat" | b"openat2" => Self::Open(name != b"open"),
             b"unlink" | b"unlinkat" => Self::Unlink(name != b"unlink"),
             b"rename" | b"renameat" | b"renameat2" => Self::Rename(name != b"rename"),
@@ -129,6 +131,7 @@ impl<'a> Completed<'a> {
                 self.transfer(op, after_offset, number("result", word)?, descriptors, ledger)
             }
             Call::Submit => self.submit(number("result", word)?, descriptors, ledger),
+            Call::Sync => self.flush(&Descriptor::parse(self.arguments), descriptors, ledger),
             _ => {
                 self.follow(call, descriptors, ledger);
                 Ok(None)
@@ -153,7 +156,7 @@ impl<'a> Completed<'a> {
             op,
             bytes,
             offset: offset.map(|offset| number("offset", offset)).transpose()?,
-            appends: flags.is_some_and(|flags| holds(flags, "RWF_APPEND")),
+            flags: flags.unwrap_or_default(),
         };
         self.request(&Descriptor::parse(self.arguments), transfer, descriptors, ledger)
     }
@@ -161,7 +164,7 @@ impl<'a> Completed<'a> {
     fn request(
         &self,
         shown: &Descriptor,
-        transfer: Transfer,
+        transfer: Transfer<'_>,
         descriptors: &mut Descriptors,
         ledger: &mut Ledger,
     ) -> Result<Option<Request>, String> {
@@ -182,9 +185,29 @@ impl<'a> Completed<'a> {
         let Some(start) = transfer.place(&open, ledger) else {
             return Ok(ledger.leave_out(UNPLACED));
         };
-        let request = Request::checked(transfer.op, start, transfer.bytes, Addressing::Bytes)?;
+        let request = Request::checked(transfer.op, start, transfer.bytes, Addressing::Bytes)?
+            .with_fua(transfer.is_sync(&open));
         let volume = ledger.volumes.begin().push(&open.file.volume);
         Ok(Some(volume.place(request.at(self.time), Addressing::Bytes)?))
+    }
+
+    /// It counts even if its file is not known, or is a folder.
+    fn flush(
+        &self,
+        shown: &Descriptor,
+        descriptors: &mut Descriptors,
+        ledger: &mut Ledger,
+    ) -> Result<Option<Request>, String> {
+        if is_stream(shown) {
+            return Ok(None);
+        }
+        let open = descriptors.find(self.pid, shown);
+        let name = open.as_ref().map_or(&[][..], |open| &open.file.volume);
+        if !is_stored(name) {
+            return Ok(None);
+        }
+        let flush = Request::flush().at(self.time);
+        Ok(Some(ledger.volumes.begin().push(name).place(flush, Addressing::Bytes)?))
     }
 
     /// Linux AIO. The kernel has taken the first `accepted` of the blocks.
@@ -205,6 +228,12 @@ impl<'a> Completed<'a> {
                 () if value("lio_opcode=IOCB_CMD_PWRITE").or(value("pwrite")).is_some() => {
                     Op::Write
                 }
+                () if SYNC_BLOCKS.iter().any(|word| value(word).is_some()) => {
+                    shown += 1;
+                    let flush = self.flush(&Descriptor::parse(descriptor), descriptors, ledger)?;
+                    ledger.further.extend(flush.map(|flush| (flush, 1)));
+                    continue;
+                }
                 () => {
                     shown += 1;
                     ledger.leave_out::<()>(NO_DATA);
@@ -222,8 +251,8 @@ impl<'a> Completed<'a> {
                 continue;
             };
             let offset = Some(number("offset", value("offset=").unwrap_or_default())?);
-            let appends = value("rw_flags=").is_some_and(|flags| holds(flags, "RWF_APPEND"));
-            let transfer = Transfer { op, bytes, offset, appends };
+            let transfer =
+                Transfer { op, bytes, offset, flags: value("rw_flags=").unwrap_or_default() };
             let request =
                 self.request(&Descriptor::parse(descriptor), transfer, descriptors, ledger)?;
             ledger.further.extend(request.map(|request| (request, 1)));
@@ -352,37 +381,7 @@ impl<'a> Completed<'a> {
         {
             file.set_length(0);
         }
-        descriptors.open(self.pid, shown.number?, file, holds(flags, "O_APPEND"));
+        descriptors.open(self.pid, shown.number?, file, flags);
         Some(())
-    }
-}
-
-#[derive(Clone, Copy)]
-struct Transfer {
-    op: Op,
-    bytes: u64,
-    /// `None` at the descriptor's position.
-    offset: Option<u64>,
-    appends: bool,
-}
-
-impl Transfer {
-    /// Gives its start if that is known, and moves the position and the file's end.
-    fn place(self, open: &Open, ledger: &mut Ledger) -> Option<u64> {
-        let file = &open.file;
-        // On Linux a descriptor that appends does so even where the call names an offset.
-        let start = if self.op == Op::Write && (self.appends || open.appends.get()) {
-            let kind = "Appends to files of unknown length, placed after the last byte seen";
-            ledger.caution(kind, (!file.is_length_known.get()).into());
-            file.length.get()
-        } else {
-            self.offset.or(open.position.get())?
-        };
-        let end = start.saturating_add(self.bytes);
-        file.length.set(file.length.get().max(end));
-        if self.offset.is_none() {
-            open.position.set(Some(end));
-        }
-        Some(start)
     }
 }

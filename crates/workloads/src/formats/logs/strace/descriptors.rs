@@ -9,7 +9,7 @@ use std::rc::Rc;
 use hashbrown::HashMap;
 
 use super::files::{File, Files};
-use super::syntax::{Descriptor, string};
+use super::syntax::{Descriptor, holds, string};
 
 /// `None` where the log names no process.
 pub(super) type Pid = Option<u64>;
@@ -19,6 +19,8 @@ pub(super) struct Open {
     pub(super) file: Rc<File>,
     pub(super) position: Cell<Option<u64>>,
     pub(super) appends: Cell<bool>,
+    /// Whether it was opened with `O_SYNC` or `O_DSYNC`, as far as the log tells.
+    pub(super) is_sync: bool,
     /// Whether the log holds its `open`.
     is_logged: bool,
 }
@@ -85,9 +87,10 @@ impl Descriptors {
         }
     }
 
-    pub(super) fn open(&mut self, pid: Pid, number: u64, file: Rc<File>, appends: bool) {
-        let (position, appends) = (Cell::new(Some(0)), Cell::new(appends));
-        self.bind(pid, number, Rc::new(Open { file, position, appends, is_logged: true }));
+    pub(super) fn open(&mut self, pid: Pid, number: u64, file: Rc<File>, flags: &[u8]) {
+        let (position, appends) = (Cell::new(Some(0)), Cell::new(holds(flags, "O_APPEND")));
+        let is_sync = holds(flags, "O_SYNC") || holds(flags, "O_DSYNC");
+        self.bind(pid, number, Rc::new(Open { file, position, appends, is_sync, is_logged: true }));
     }
 
     pub(super) fn close(&mut self, pid: Pid, number: u64) {
@@ -120,6 +123,7 @@ impl Descriptors {
                 file,
                 position: Cell::new(None),
                 appends: Cell::new(false),
+                is_sync: false,
                 is_logged: false,
             });
             self.bind(pid, number, open.clone());

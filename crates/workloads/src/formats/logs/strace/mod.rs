@@ -5,6 +5,7 @@ mod descriptors;
 mod files;
 mod lines;
 mod syntax;
+mod transfer;
 
 pub(crate) use lines::FORMAT;
 pub(in crate::formats) use lines::Strace;

@@ -203,3 +203,7 @@ fn unescape(rest: &mut &[u8]) -> u8 {
         other => other,
     }
 }
+
+pub(super) fn holds(text: &[u8], word: &str) -> bool {
+    crate::formats::logs::after(text, word).is_some()
+}

@@ -27,6 +27,8 @@ pub struct Resident {
 pub struct Residents {
     index: PageIndex,
     dirty: BitVec,
+    /// The slots made dirty since none was, unless they are too many. They spare frequent flushes a scan.
+    dirtied: Vec<Slot>,
     /// Set on every hit, where a byte is cheaper than a bit.
     was_hit: Vec<bool>,
     stats: CacheStats,
@@ -35,6 +37,7 @@ pub struct Residents {
 impl Residents {
     /// Slots are 32 bits wide, and policies number their ghosts and list heads beside them.
     const MAX_CAPACITY: u64 = 1 << 30;
+    const MOST_DIRTIED: usize = 1024;
 
     /// Fails unless `capacity` is from 1 to 2³⁰ pages.
     pub fn new(capacity: u64) -> Result<Self, ConfigError> {
@@ -46,7 +49,13 @@ impl Residents {
         }
         let mut stats = CacheStats::default();
         stats.capacity = capacity;
-        Ok(Self { index: PageIndex::default(), dirty: BitVec::new(), was_hit: Vec::new(), stats })
+        Ok(Self {
+            index: PageIndex::default(),
+            dirty: BitVec::new(),
+            dirtied: Vec::new(),
+            was_hit: Vec::new(),
+            stats,
+        })
     }
 
     /// The slot of a page. This counts nothing.
@@ -85,7 +94,9 @@ impl Residents {
             AccessKind::Read => self.stats.read_hits += 1,
             AccessKind::Write => {
                 self.stats.write_hits += 1;
-                self.stats.dirty += u64::from(!self.dirty.replace(slot.index(), true));
+                if !self.dirty.replace(slot.index(), true) {
+                    self.count_dirty(slot);
+                }
             }
         }
     }
@@ -100,9 +111,20 @@ impl Residents {
         self.was_hit[slot.index()] = false;
         if kind == AccessKind::Write {
             self.dirty.set(slot.index(), true);
-            self.stats.dirty += 1;
+            self.count_dirty(slot);
         }
         slot
+    }
+
+    #[inline(always)]
+    fn count_dirty(&mut self, slot: Slot) {
+        if self.stats.dirty == 0 {
+            self.dirtied.clear();
+        }
+        if self.dirtied.len() < Self::MOST_DIRTIED {
+            self.dirtied.push(slot);
+        }
+        self.stats.dirty += 1;
     }
 
     #[cold]
@@ -140,9 +162,15 @@ impl Residents {
 
     /// The dirty pages in address order, which is the cheapest in which to write them.
     pub fn dirty_pages(&self) -> Vec<Resident> {
-        let slots = self.dirty.iter_ones().take(self.stats.dirty as usize);
-        let mut pages: Vec<_> = slots.map(|slot| self.resident(Slot(slot as u32))).collect();
+        let mut pages: Vec<_> = if self.dirtied.len() < Self::MOST_DIRTIED {
+            let slots = self.dirtied.iter().filter(|&&slot| self.is_dirty(slot));
+            slots.map(|&slot| self.resident(slot)).collect()
+        } else {
+            let slots = self.dirty.iter_ones().take(self.stats.dirty as usize);
+            slots.map(|slot| self.resident(Slot(slot as u32))).collect()
+        };
         pages.sort_unstable_by_key(|resident| resident.page);
+        pages.dedup();
         pages
     }
 

@@ -95,3 +95,18 @@ def test_a_sweep_reuses_cells_only_for_the_same_frame():
         return cell["layers.ram.misses"], len(list(Path("runs/cells").iterdir()))
 
     assert [misses(np.arange(50) % pages) for pages in [7, 9, 7]] == [(7, 1), (9, 2), (7, 2)]
+
+
+def test_flushes_and_fua_survive_a_frame(tmp_path):
+    events = ["WS 8 + 8", "FWS", "FWFS 16 + 8", "WFS 24 + 8", "R 0 + 8"]
+    path = tmp_path / "commits.txt"
+    path.write_text("".join(f"8,0 0 {n} {n}.0 9 Q {rest} [db]\n" for n, rest in enumerate(events)))
+    frame = tierlab.read_trace(path)
+    assert list(frame["op"]) == ["write", "flush", "write", "write", "read"]
+    assert list(frame["fua"]) == [False, False, True, True, False]
+    seen = tierlab.inspect(frame)
+    assert (seen.write_requests, seen.flush_requests, seen.fua_writes) == (3, 2, 2)
+    run = tierlab.run("disk-only", frame, disk="hdd-7200", requests=True)
+    assert run.time.flush_latency_ms.mean > 1
+    assert list(run.to_pandas("requests")["preflush"]) == [False, False, True, False, False]
+    assert list(tierlab.read_trace(path, flushes="none")) == list(frame)[:-2]

@@ -63,7 +63,7 @@ fn readers_folder() -> Folder {
     );
     std::fs::set_permissions(folder.path("bin/sbatch"), std::fs::Permissions::from_mode(0o755))
         .unwrap();
-    let sample = root().join("fixtures/postgres-ext4/postgres-ext4.tlt.zst");
+    let sample = root().join("fixtures/postgres-commits/postgres-commits.tlt.zst");
     std::fs::copy(sample, folder.path("server.tlt.zst")).unwrap();
     folder
 }

@@ -7,7 +7,7 @@ use crate::{Error, Scenario};
 /// Requests at once, with which a stack's full load is found.
 const CLIENTS: &str = "32";
 const USUAL_SSD: &str = "samsung-pm9a3";
-const USUAL_TRACE: &str = "postgres-ext4";
+const USUAL_TRACE: &str = "postgres-commits";
 /// With fewer erase blocks, the free reserve of garbage collection would take most of the flash.
 pub(super) const LEAST_BLOCKS: u64 = 16;
 

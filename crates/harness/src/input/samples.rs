@@ -15,7 +15,7 @@ pub(crate) struct BuiltIn {
 }
 
 /// The first is the default.
-pub(crate) static SAMPLES: [BuiltIn; 2] = [
+pub(crate) static SAMPLES: [BuiltIn; 3] = [
     BuiltIn {
         name: "pgbench",
         title: "PostgreSQL under pgbench (built-in sample)",
@@ -27,6 +27,12 @@ pub(crate) static SAMPLES: [BuiltIn; 2] = [
         title: "The disk of a small PostgreSQL server (built-in sample)",
         page_size: Bytes(4096),
         bytes: include_bytes!("../../../../fixtures/postgres-ext4/postgres-ext4.tlt.zst"),
+    },
+    BuiltIn {
+        name: "postgres-commits",
+        title: "The disk of a small PostgreSQL server, with its flushes (built-in sample)",
+        page_size: Bytes(4096),
+        bytes: include_bytes!("../../../../fixtures/postgres-commits/postgres-commits.tlt.zst"),
     },
 ];
 

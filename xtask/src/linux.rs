@@ -64,11 +64,13 @@ pub(crate) fn counts(run: &Outcome) -> (Counts, u64) {
     ([disk.reads, disk.writes, flash.writes], run.workload.page_reads + run.workload.page_writes)
 }
 
-/// The guest's drives lack FUA, so Linux flushes them after each such write.
+/// The guest's drives lack FUA, so Linux flushes them after each such write. bcache's journal writes
+/// have both a flush and FUA, and LVM's device under it passes that flush on with FUA too.
 pub(crate) fn flush_counts(run: &Outcome) -> FlushCounts {
     ["hdd", "ssd"].map(|name| {
         let drive = &run.layers[name];
-        drive.flushes.unwrap_or(0) + drive.fua_writes.unwrap_or(0)
+        let is_doubled = name == "ssd" && run.layers["cache"].kind == "bcache";
+        (1 + u64::from(is_doubled)) * drive.flushes.unwrap_or(0) + drive.fua_writes.unwrap_or(0)
     })
 }
 

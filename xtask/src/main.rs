@@ -31,7 +31,7 @@ enum Task {
     },
     /// Check the public API against the releases; needs cargo-semver-checks
     Compatible,
-    /// Check the product with real programs, which must be installed: fio, strace, block (QEMU), slurm.
+    /// Check the product with real programs, which must be installed: fio, strace, block and scripts (QEMU), slurm.
     /// `linux [TRACE]` replays a trace through the kernel's caches in QEMU, beside our models
     Interop {
         programs: Vec<String>,

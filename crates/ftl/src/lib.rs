@@ -32,6 +32,7 @@ mod page_ftl;
 mod page_map;
 mod pool;
 mod start;
+mod table;
 mod write_buffer;
 
 pub use block_mapped::{BlockFtl, LogScheme};

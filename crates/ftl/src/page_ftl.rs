@@ -60,7 +60,7 @@ impl<P: Payload> PageFtl<P> {
     ) -> Result<(), ConfigError> {
         self.start = start;
         if start == Start::Steady {
-            let map = &mut self.map.0[..(held.units * held.unit_pages) as usize];
+            let map = self.map.0.first_mut((held.units * held.unit_pages) as usize);
             return self.pool.settle(
                 map,
                 held.unit_pages as u32,
@@ -74,9 +74,9 @@ impl<P: Payload> PageFtl<P> {
 
     /// Fetches what overwriting these pages needs into the CPU's cache.
     fn look_ahead(&self, pages: &[PageId]) {
-        pages.iter().for_each(|page| prefetch(&self.map.0, page.0 as usize));
+        pages.iter().for_each(|page| prefetch(self.map.0.head(), page.0 as usize));
         let places =
-            pages.iter().filter_map(|page| self.map.0.get(page.0 as usize)?.checked_sub(1));
+            pages.iter().filter_map(|page| self.map.0.head().get(page.0 as usize)?.checked_sub(1));
         places.for_each(|place| prefetch(self.pool.owners(), place as usize));
     }
 
@@ -134,7 +134,7 @@ impl<P: Payload> Device<P> for PageFtl<P> {
         let map = &mut self.map;
         self.pool.make_room(stream, meter, |pool, meter| {
             let Some(block) = pool.garbage_block() else { return Ok(false) };
-            pool.owners_in(block).for_each(|owner| prefetch(&map.0, owner.0 as usize));
+            pool.owners_in(block).for_each(|owner| prefetch(map.0.head(), owner.0 as usize));
             pool.collect(block, meter, |pool, meter, place, owner| {
                 map.set(owner, pool.relocate(place, owner, meter)?);
                 Ok(true)

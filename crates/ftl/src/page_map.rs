@@ -4,14 +4,22 @@ use nand_model::PhysicalPage;
 use page_device::{DeviceError, PageId};
 
 use crate::Owner;
+use crate::table::Table;
 
 /// Each place plus one. Zero is unmapped, so the table costs nothing until touched.
 #[derive(Debug)]
-pub(crate) struct PageMap(pub(crate) Vec<u32>);
+pub(crate) struct PageMap(pub(crate) Table);
 
 impl PageMap {
     pub(crate) fn new(pages: u32) -> Self {
-        Self(vec![0; pages as usize])
+        Self(Table::new(pages as usize))
+    }
+
+    /// One whose entries all lie in its table's head.
+    pub(crate) fn in_one_piece(pages: u32) -> Self {
+        let mut map = Self::new(pages);
+        map.0.first_mut(pages as usize);
+        map
     }
 
     pub(crate) fn pages(&self) -> u64 {

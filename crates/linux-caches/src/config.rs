@@ -51,8 +51,11 @@ impl DmCacheConfig {
 pub struct WritecacheConfig {
     /// All the pages that it takes of the flash, its metadata included.
     pub size: u64,
-    /// The size of a page, which is also its block.
+    /// The size of a page.
     pub page_size: Bytes,
+    /// The size of a block, which divides a page. Each takes RAM and an entry of the table, though
+    /// the model still moves whole pages.
+    pub block: Bytes,
     /// Write-back starts when this share of it is in use.
     pub high: f64,
     /// And stops below this share.
@@ -60,9 +63,9 @@ pub struct WritecacheConfig {
 }
 
 impl WritecacheConfig {
-    /// With watermarks of 50% and 45%.
+    /// With blocks of a page, and watermarks of 50% and 45%.
     pub fn new(size: u64, page_size: Bytes) -> Self {
-        Self { size, page_size, high: 0.5, low: 0.45 }
+        Self { size, page_size, block: page_size, high: 0.5, low: 0.45 }
     }
 }
 

@@ -42,8 +42,8 @@ pub struct LinuxCache<P, F, D> {
 impl<P: Payload, F: Device<P>, D: Device<P>> LinuxCache<P, F, D> {
     /// An empty dm-cache with the `smq` policy.
     pub fn dm_cache(flash: F, disk: D, config: DmCacheConfig) -> Result<Self, ConfigError> {
-        let disk_pages = disk.describe().capacity;
-        Self::new(flash, disk, (config.size, config.page_size), || DmCache::new(config, disk_pages))
+        let of_disk = disk.describe();
+        Self::new(flash, disk, (config.size, config.page_size), || DmCache::new(config, of_disk))
     }
 
     /// An empty dm-writecache, in its mode for SSDs.

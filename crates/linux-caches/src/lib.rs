@@ -5,6 +5,9 @@
 //! the requests' timestamps, which a [`Meter`](page_device::Meter) carries. They keep their maps
 //! only in RAM, so they are for simulation and not for data that must survive a crash.
 //!
+//! Their rules and constants were learned by reading the kernel's documentation and source. They
+//! follow its behaviour, and hold none of its code.
+//!
 //! ```
 //! use linux_caches::{BcacheConfig, LinuxCache};
 //! use page_device::{Bytes, Device, Drive, DriveConfig, Meter, PageId};

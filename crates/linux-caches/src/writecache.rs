@@ -34,6 +34,7 @@ struct Block {
 #[derive(Debug)]
 pub(crate) struct Writecache {
     page_size: Bytes,
+    blocks_a_page: u64,
     table_pages: u64,
     high: u64,
     low: u64,
@@ -60,16 +61,22 @@ pub(crate) struct Writecache {
 
 impl Writecache {
     pub(crate) fn new(config: WritecacheConfig) -> Result<(Self, u64), ConfigError> {
-        let WritecacheConfig { size, page_size, high, low } = config;
+        let WritecacheConfig { size, page_size, block, high, low } = config;
+        ensure(block.0 >= 512.min(page_size.0) && page_size.0.is_multiple_of(block.0), || {
+            format!("a block is at least 512B and divides a page of {page_size}, so not {block}")
+        })?;
+        let blocks_a_page = page_size.0 / block.0.max(1);
         ensure((0.0..=1.0).contains(&high) && (0.0..=high).contains(&low), || {
             "the watermarks must lie from 0% to 100%, with `low` no higher than `high`".to_owned()
         })?;
-        let table_pages = (size * ENTRY).div_ceil(page_size.0 + ENTRY);
+        let entries = blocks_a_page * ENTRY;
+        let table_pages = (size * entries).div_ceil(page_size.0 + entries);
         let capacity = size - table_pages;
         ensure(capacity > 0, || format!("{size} pages do not hold a block beside the metadata"))?;
         let [high, low] = [high, low].map(|share| (capacity as f64 * share).round() as u64);
         let cache = Self {
             page_size,
+            blocks_a_page,
             table_pages,
             high,
             low,
@@ -97,7 +104,7 @@ impl Writecache {
 
     fn mark<P, F, D>(&mut self, slot: Slot, is_used: bool, devices: &mut Devices<P, F, D>) {
         self.is_used.set(slot.index(), is_used);
-        let region = u64::from(slot.0) * ENTRY / REGION.max(self.page_size.0);
+        let region = u64::from(slot.0) * self.blocks_a_page * ENTRY / REGION.max(self.page_size.0);
         self.changed_regions[usize::from(is_used)].insert(region);
         (devices.counts.resident, devices.counts.dirty) =
             (self.slots.len() as u64, self.slots.len() as u64);
@@ -301,6 +308,6 @@ impl<P: Payload, F: Device<P>, D: Device<P>> Scheme<P, F, D> for Writecache {
     }
 
     fn ram(&self) -> Bytes {
-        Bytes(self.is_used.len() as u64 * RAM_A_BLOCK)
+        Bytes(self.is_used.len() as u64 * self.blocks_a_page * RAM_A_BLOCK)
     }
 }

@@ -25,6 +25,8 @@ impl Costs {
 pub struct Description {
     /// The pages that it has; `None` if any address will do.
     pub capacity: Option<u64>,
+    /// The pages that it has, where it takes any address and gives it a place among those.
+    pub mapped_capacity: Option<u64>,
     /// The pages of an erase block, if it has them.
     pub pages_per_block: Option<u32>,
     /// The nominal cost of a random access, without garbage collection or caching.
@@ -36,7 +38,7 @@ pub struct Description {
 impl Description {
     /// A device without erase blocks.
     pub fn new(capacity: Option<u64>, costs: Costs) -> Self {
-        Self { capacity, pages_per_block: None, costs, sequential: None }
+        Self { capacity, mapped_capacity: None, pages_per_block: None, costs, sequential: None }
     }
 
     /// Sets the costs within a long transfer.

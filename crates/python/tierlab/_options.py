@@ -78,6 +78,8 @@ class AdviseOptions(_HardwareOptions, total=False):
 
     price: float | None
     lifetime: float | str | None
+    write: str | None
+    volume_size: str | None
     ordinary_ssd: bool
     flash_price: float | None
     ram_price: float | None

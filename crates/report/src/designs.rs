@@ -3,8 +3,8 @@
 use harness::Outcome;
 
 use crate::metrics::{Row, flash_size};
-use crate::number::{bytes, millis, percent, real, seconds, years};
-use crate::verdict::{caveats, life_by_erases};
+use crate::number::{bytes, latency, lifetime, millis, percent, real, seconds};
+use crate::verdict::caveats;
 
 fn is_bare_disk(outcome: &Outcome) -> bool {
     let mut media = outcome.layers.values().map(|layer| layer.medium.as_ref());
@@ -16,13 +16,6 @@ fn in_order(outcomes: &[Outcome]) -> Vec<&Outcome> {
     let mut ordered: Vec<_> = outcomes.iter().collect();
     ordered.sort_by_key(|outcome| !is_bare_disk(outcome));
     ordered
-}
-
-/// Of an SSD that was scaled down: how long its sheet's own rating would take the same writes.
-fn life_at_rated_size(outcome: &Outcome) -> Option<f64> {
-    let (_, layer) = outcome.first_to_wear_out()?;
-    let ssd = layer.ssd.filter(|ssd| ssd.size_bytes < ssd.rated_size_bytes)?;
-    Some(layer.rated?.years? * ssd.rated_size_bytes as f64 / ssd.size_bytes as f64)
 }
 
 /// A header and the rows, without the columns that apply to none of the outcomes.
@@ -41,7 +34,7 @@ pub(crate) fn rows(outcomes: &[Outcome]) -> Vec<Row> {
     };
     let has_real_caches = outcomes.iter().any(|outcome| outcome.deployable);
     type Column<'a> = (&'a str, &'a dyn Fn(&Outcome) -> Option<String>);
-    let columns: [Column<'_>; 17] = [
+    let columns: [Column<'_>; 15] = [
         ("Design", &|o| Some(o.name.clone())),
         ("Deployable", &|o| {
             has_real_caches.then(|| {
@@ -53,16 +46,14 @@ pub(crate) fn rows(outcomes: &[Outcome]) -> Vec<Row> {
         ("Mean response", &|o| Some(seconds(o.time.latency_ms.mean / 1e3))),
         ("Read at trace load", &|o| Some(millis(o.paced.as_ref()?.read_latency_ms?.mean))),
         ("Write at trace load", &|o| Some(millis(o.paced.as_ref()?.write_latency_ms?.mean))),
-        ("Commit at trace load", &|o| Some(millis(o.paced.as_ref()?.flush_latency_ms?.mean))),
+        ("Commit at trace load", &|o| Some(latency(o.paced.as_ref()?.flush_latency_ms?.mean))),
         ("Mean commit", &|o| {
-            Some(millis(o.time.flush_latency_ms.filter(|_| o.paced.is_none())?.mean))
+            Some(latency(o.time.flush_latency_ms.filter(|_| o.paced.is_none())?.mean))
         }),
         ("p99 response", &|o| (!is_saturated(o)).then(|| seconds(o.time.latency_ms.p99 / 1e3))),
         ("IOPS", &|o| o.time.iops.filter(|_| is_saturated(o)).map(real)),
         ("Speed-up", &speed_up),
-        ("Flash life", &|o| o.lifetime_years().map(years)),
-        ("Life by erases", &|o| life_by_erases(o).map(years)),
-        ("Life at full size", &|o| life_at_rated_size(o).map(years)),
+        ("Flash life", &|o| o.full_size_lifetime_years().map(lifetime)),
         ("Peak dirty data", &|o| o.most_dirty_bytes().map(bytes)),
         ("Caveat", &caveats),
     ];

@@ -3,7 +3,7 @@
 use harness::Outcome;
 use harness::outcome::{Layer, Lifetime, Rated};
 
-use crate::number::{bytes, count, millis, percent, real, seconds, years};
+use crate::number::{bytes, count, latency, lifetime, millis, percent, real, seconds};
 
 type Metric = (&'static str, fn(&Outcome) -> Option<String>);
 
@@ -79,9 +79,11 @@ const PACED: &[Metric] = &[
     ("  p99 read", |o| Some(millis(o.paced.as_ref()?.read_latency_ms?.p99))),
     ("Mean write at the trace's load", |o| Some(millis(o.paced.as_ref()?.write_latency_ms?.mean))),
     ("  p99 write", |o| Some(millis(o.paced.as_ref()?.write_latency_ms?.p99))),
-    ("Mean commit at the trace's load", |o| Some(millis(o.paced.as_ref()?.flush_latency_ms?.mean))),
-    ("  p99 commit", |o| Some(millis(o.paced.as_ref()?.flush_latency_ms?.p99))),
-    ("Headroom over the trace's IOPS", |o| o.paced.as_ref().and(o.headroom()).map(real)),
+    ("Mean commit at the trace's load", |o| {
+        Some(latency(o.paced.as_ref()?.flush_latency_ms?.mean))
+    }),
+    ("  p99 commit", |o| Some(latency(o.paced.as_ref()?.flush_latency_ms?.p99))),
+    ("Headroom over the trace's mean IOPS", |o| o.paced.as_ref().and(o.headroom()).map(real)),
     ("Flash read hit ratio", |o| {
         o.paced.as_ref().and(o.flash_cache()?.read_hit_ratio).map(percent)
     }),
@@ -128,8 +130,8 @@ const GROUPS: &[&[Metric]] = &[
         ("p99 response time", |o| Some(seconds(o.time.latency_ms.p99 / 1e3))),
         ("p99.9 response time", |o| queued(o, o.time.latency_ms.p999)),
         ("Longest response time", |o| queued(o, o.time.latency_ms.max)),
-        ("Mean commit latency (flush or FUA)", |o| Some(millis(o.time.flush_latency_ms?.mean))),
-        ("p99 commit latency", |o| Some(millis(o.time.flush_latency_ms?.p99))),
+        ("Mean commit latency (flush or FUA)", |o| Some(latency(o.time.flush_latency_ms?.mean))),
+        ("p99 commit latency", |o| Some(latency(o.time.flush_latency_ms?.p99))),
         ("Flash utilisation", |o| utilisation(o, "flash")),
         ("Disk utilisation", |o| utilisation(o, "disk")),
         ("Time in flash GC", |o| spent(o.time.gc_s)),
@@ -149,11 +151,16 @@ const GROUPS: &[&[Metric]] = &[
         ("Written to flash", |o| Some(bytes((o.nand()?.terabytes_written * 1e12).round() as u64))),
         ("Drive writes per day (DWPD)", |o| Some(real(o.nand()?.drive_writes_per_day))),
         ("TB written per year", |o| Some(real(rated(o)?.terabytes_a_year))),
-        ("Lifetime by TBW rating", |o| rated(o)?.years.map(years)),
-        ("Lifetime by mean block wear", |o| Some(years(by_erases(o)?.mean_block_years))),
+        ("Lifetime by TBW rating", |o| rated(o)?.years.map(lifetime)),
+        ("  of the drive at its full size", |o| {
+            o.full_size_lifetime_years()
+                .filter(|life| Some(*life) != o.lifetime_years())
+                .map(lifetime)
+        }),
+        ("Lifetime by mean block wear", |o| Some(lifetime(by_erases(o)?.mean_block_years))),
         // A real SSD levels wear, and ours has no need to.
         ("Lifetime by worst block wear", |o| {
-            Some(years(by_erases(o).filter(|_| rated(o).is_none())?.most_worn_block_years))
+            Some(lifetime(by_erases(o).filter(|_| rated(o).is_none())?.most_worn_block_years))
         }),
     ],
 ];

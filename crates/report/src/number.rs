@@ -74,6 +74,28 @@ pub fn years(years: f64) -> String {
     scaled(years * 365.25, &units)
 }
 
+/// A wait, in the unit that people would use.
+pub(crate) fn duration(time_s: f64) -> String {
+    if time_s < 59.0 {
+        counted(time_s.ceil() as u64, "second")
+    } else {
+        years(time_s / 86_400.0 / 365.25)
+    }
+}
+
+/// No SSD stays in service for longer, whatever its rating allows.
+pub(crate) const LONGEST_LIFE_YEARS: f64 = 20.0;
+
+/// The life of flash.
+pub(crate) fn lifetime(life: f64) -> String {
+    if life > LONGEST_LIFE_YEARS { format!("over {LONGEST_LIFE_YEARS} years") } else { years(life) }
+}
+
+/// A latency in milliseconds. The host's own time, which is not modelled, is more than a microsecond.
+pub(crate) fn latency(time: f64) -> String {
+    if time < 1e-3 { "<1 µs".to_owned() } else { millis(time) }
+}
+
 #[test]
 fn numbers_keep_three_digits_across_a_power_of_ten() {
     let shown = [0.012_34, 9.996, 99.96, 1234.5, -2.0, 3e-9].map(real);

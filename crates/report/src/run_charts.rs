@@ -25,6 +25,36 @@ pub fn time_breakdown(title: &str, outcomes: &[Outcome]) -> Chart {
         .values("disk", part(|o| o.time.disk_s))
 }
 
+/// A bar is as long as its run, and is divided by how busy each kind of work keeps its drive. The
+/// sum over an SSD's many dies would give a faster design the longer bar.
+fn where_the_time_goes(outcomes: &[Outcome]) -> Chart {
+    // Under the other clocks the trace sets the length of the run.
+    let is_saturated = outcomes.iter().all(|run| ["serial", "clients"].contains(&&*run.time.clock));
+    let shares = |run: &Outcome| {
+        let lanes = |kind: &str| {
+            let media = run.layers.values().filter_map(|layer| layer.medium.as_ref());
+            let most = media.filter(|medium| medium.kind == kind).map(|medium| medium.lanes).max();
+            let is_sum = run.time.clock == "serial"
+                && run.layers.values().all(|layer| layer.transfers.is_none());
+            most.filter(|_| !is_sum).map_or(1.0, f64::from)
+        };
+        let (time, flash) = (&run.time, lanes("flash"));
+        let parts = [time.gc_s / flash, time.flash_other_s / flash, time.disk_s / lanes("disk")];
+        let whole = if is_saturated { time.elapsed_s } else { run.mean_with_flushes_ms() };
+        parts.map(|part| whole * part / parts.iter().sum::<f64>())
+    };
+    let part = |at: usize| {
+        outcomes.iter().map(move |run| Some(shares(run)[at]).filter(|&time| time > 0.0))
+    };
+    let names = Axis::categories("", outcomes.iter().map(|outcome| &outcome.name));
+    let length =
+        Axis::new(if is_saturated { "Time of the run (s)" } else { "Mean response time (ms)" });
+    Chart::stacked("Where the time goes", names, length)
+        .values("flash GC", part(0))
+        .values("other flash I/O", part(1))
+        .values("disk", part(2))
+}
+
 /// The erases of each block.
 pub fn wear(title: &str, outcomes: &[Outcome]) -> Chart {
     let chart = Chart::lines(title, Axis::new("Block (number)"), Axis::new("Wear (erases)"));
@@ -70,7 +100,7 @@ pub(crate) fn all(outcomes: &[Outcome]) -> Vec<Chart> {
         Chart::points("Hit ratio against erases", Axis::new("Wear (block erases)"), hits());
     let programs = Axis::new("Programs per page received");
     vec![
-        time_breakdown("Where the time goes", outcomes),
+        where_the_time_goes(outcomes),
         each(trade_off, outcomes, |o| {
             Some(vec![(o.nand()?.erases as f64, o.flash_cache()?.hit_ratio?)])
         }),

@@ -4,7 +4,7 @@ use harness::Outcome;
 use harness::outcome::Shortfall;
 use indexmap::IndexSet;
 
-use crate::number::{bytes, count, counted, percent, real, round_size, seconds, years};
+use crate::number::{bytes, count, counted, lifetime, percent, real, round_size, seconds};
 use crate::verdict;
 
 /// Where the requests came from, and how they were read.
@@ -50,7 +50,7 @@ pub(crate) fn conclusion(outcomes: &[Outcome]) -> Vec<String> {
         return [sentences, single(outcome)].concat();
     }
     let entrants: Vec<_> = outcomes.iter().map(|outcome| (outcome.name.clone(), outcome)).collect();
-    sentences.extend(verdict::headlines(&entrants));
+    sentences.extend(verdict::headlines(&entrants, Outcome::full_size_lifetime_years));
     sentences.extend(unequal_terms(&Vec::from_iter(outcomes)));
     sentences
 }
@@ -111,11 +111,11 @@ fn utilisations(outcome: &Outcome) -> Option<String> {
 
 fn life(outcome: &Outcome) -> Option<String> {
     let (layer, flash) = outcome.first_to_wear_out()?;
-    let lasts = years(outcome.lifetime_years()?);
+    let lasts = lifetime(outcome.lifetime_years()?);
     let lasts = match flash.ssd.zip(flash.rated) {
         Some((ssd, rated)) => {
             let erases = verdict::life_by_erases(outcome)
-                .map(|life| format!(" By its simulated erases, it would last {}", years(life)));
+                .map(|life| format!(" By its simulated erases, it would last {}", lifetime(life)));
             let (received, rating) = (real(rated.terabytes_a_year), real(ssd.rating_terabytes));
             let by_rating =
                 format!("{lasts}: it receives {received} TB a year, and is rated for {rating} TB");

@@ -1,11 +1,12 @@
 //! A sweep as rows, sentences and charts.
 
+use harness::outcome::NoteKind;
 use harness::{Cell, Outcome, Size};
 use indexmap::{IndexMap, IndexSet};
 
 use crate::chart::{Axis, Chart, Palette};
 use crate::metrics::Row;
-use crate::number::{count, counted, millis, percent, real, years};
+use crate::number::{count, counted, lifetime, millis, percent, real};
 use crate::{summary, verdict};
 
 const MOST_ROWS: usize = 200;
@@ -45,7 +46,7 @@ pub(crate) const HEADLINES: &[Headline] = &[
         real,
     ),
     headline("erases", "Erases", |o| Some(o.nand()?.erases as f64), |erases| count(erases as u64)),
-    headline("lifetime_years", "Lifetime", Outcome::lifetime_years, years),
+    headline("lifetime_years", "Lifetime", Outcome::lifetime_years, lifetime),
 ];
 
 /// A flat record has it under its path, since the columns of the headlines are fixed.
@@ -124,7 +125,8 @@ pub(crate) fn conclusion(cells: &[Cell]) -> Vec<String> {
     for cells in by_trace(cells) {
         let entrants =
             cells.iter().filter_map(|cell| Some((name(cell), cell.result.as_ref().ok()?)));
-        sentences.extend(verdict::headlines(&entrants.collect::<Vec<_>>()));
+        sentences
+            .extend(verdict::headlines(&entrants.collect::<Vec<_>>(), Outcome::lifetime_years));
     }
     sentences.extend(unequal_terms(cells));
     let failed = cells.iter().filter(|cell| cell.result.is_err()).count();
@@ -141,8 +143,8 @@ pub(crate) fn notes(cells: &[Cell]) -> Vec<String> {
         (cells.len() > MOST_ROWS).then(|| format!("The table shows the first {MOST_ROWS} cells."));
     // Sizes differ from cell to cell by design, and are in each cell's file.
     let mut shared = IndexMap::<&str, usize>::new();
-    for note in outcomes().flat_map(|outcome| &outcome.notes) {
-        if !note.contains(" is sized at ") && !note.contains("steady state") {
+    for (kind, note) in outcomes().flat_map(Outcome::typed_notes) {
+        if ![NoteKind::BudgetShare, NoteKind::NoSteadyState].contains(&kind) {
             *shared.entry(note).or_default() += 1;
         }
     }

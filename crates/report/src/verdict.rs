@@ -4,7 +4,7 @@ use harness::Outcome;
 use harness::outcome::Shortfall;
 use indexmap::IndexMap;
 
-use crate::number::{counted, real, seconds, years};
+use crate::number::{LONGEST_LIFE_YEARS, counted, lifetime, real, seconds};
 
 /// Figures this close are called level.
 const LEVEL: f64 = 0.01;
@@ -49,7 +49,10 @@ fn lead(first: f64, (name, other): (&str, f64)) -> String {
 }
 
 /// The fastest and the longest-lived of runs on one workload, and those that cannot be ranked.
-pub(crate) fn headlines(entrants: &[Entrant<'_>]) -> Vec<String> {
+pub(crate) fn headlines(
+    entrants: &[Entrant<'_>],
+    life_of: fn(&Outcome) -> Option<f64>,
+) -> Vec<String> {
     let (fit, unfit): (Vec<_>, Vec<_>) =
         entrants.iter().partition(|(_, outcome)| outcome.shortfalls().is_empty());
     let among = if unfit.is_empty() { "" } else { " of those ranked" };
@@ -66,9 +69,23 @@ pub(crate) fn headlines(entrants: &[Entrant<'_>]) -> Vec<String> {
         let (iops, leads) = (real(*iops), leads.join(" and "));
         sentences.push(format!("Fastest{among}: {name}, at {iops} IOPS, {leads}."));
     }
-    if let [(name, life), .., last] = ranked(&fit, Outcome::lifetime_years)[..] {
-        let (lasts, lead) = (years(life), lead(life, last));
-        sentences.push(format!("Longest flash life{among}: {name}, at {lasts}, {lead}."));
+    if let [(name, life), .., last] = ranked(&fit, life_of)[..] {
+        sentences.push(if last.1 > LONGEST_LIFE_YEARS {
+            format!("Flash lasts {} in each{among}.", lifetime(life))
+        } else if life > LONGEST_LIFE_YEARS {
+            format!(
+                "Longest flash life{among}: {name}, at {}, against {} for {}.",
+                lifetime(life),
+                lifetime(last.1),
+                last.0
+            )
+        } else {
+            format!(
+                "Longest flash life{among}: {name}, at {}, {}.",
+                lifetime(life),
+                lead(life, last)
+            )
+        });
     }
     let real_ones: Vec<_> = fit.iter().copied().filter(|(_, outcome)| outcome.deployable).collect();
     if let [.., (name, mean)] = ranked(&real_ones, |o| Some(o.mean_with_flushes_ms()))[..]

@@ -6,6 +6,7 @@ use std::path::{Path, PathBuf};
 
 use clap::{Args, Parser, Subcommand};
 use harness::Size;
+use harness::advice::WriteMode;
 use page_device::{Bytes, Nanos};
 
 const TRACE: &str = "Reading the trace";
@@ -172,6 +173,12 @@ pub(crate) struct Advise {
     /// The least lifetime of the flash: 3, 3y or 90d
     #[arg(long, value_name = "YEARS", value_parser = years, help_heading = LIMITS)]
     pub(crate) lifetime: Option<f64>,
+    /// Which caches may be recommended [default: any, and through on a cloud volume]
+    #[arg(long, value_name = "through|back|any", value_parser = write_mode, help_heading = LIMITS)]
+    pub(crate) write: Option<WriteMode>,
+    /// The size of the volume, such as 8TB, which tells whether all of it fits on the SSD
+    #[arg(long, value_name = "SIZE", help_heading = ASSUMPTIONS)]
+    pub(crate) volume_size: Option<Bytes>,
     /// Leave out the designs that need raw NAND or placement hints
     #[arg(long, help_heading = LIMITS)]
     pub(crate) ordinary_ssd: bool,
@@ -414,4 +421,13 @@ fn report_path(text: &str) -> Result<PathBuf, &'static str> {
         return Err("it exists, and is not a page that tierlab wrote");
     }
     Ok(path.to_owned())
+}
+
+fn write_mode(word: &str) -> Result<WriteMode, String> {
+    match word.trim().to_lowercase().trim_start_matches("write").trim_start_matches('-') {
+        "through" => Ok(WriteMode::Through),
+        "back" => Ok(WriteMode::Back),
+        "any" => Ok(WriteMode::Any),
+        _ => Err("expected `through`, `back` or `any`".to_owned()),
+    }
 }

@@ -2,10 +2,11 @@
 
 use std::io::{self, ErrorKind, Write};
 
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
 use harness::Error;
 use serde::Serialize;
+use workloads::Trace;
 
 use crate::arguments::OutputFlags;
 use crate::{Answer, Frontend};
@@ -19,6 +20,20 @@ pub(crate) fn save(path: &Path, text: &str) -> Result<(), Error> {
 pub(crate) fn refuse_existing(path: &Path, is_forced: bool) -> Result<(), Error> {
     if path.is_file() && !is_forced {
         return Err(Error::bad_input(format!("{} exists; `--force` replaces it", path.display())));
+    }
+    Ok(())
+}
+
+/// Not even `--force` replaces a file that the command reads.
+pub(crate) fn refuse_input(path: &Path, inputs: &[PathBuf]) -> Result<(), Error> {
+    // Only files are opened to compare them, since a pipe would wait.
+    let is_same =
+        |input: &PathBuf| input.is_file() && same_file::is_same_file(path, input).unwrap_or(false);
+    if path.is_file() && Trace::files(inputs).iter().any(is_same) {
+        return Err(Error::bad_input(format!(
+            "{} is an input of this command; name another file",
+            path.display()
+        )));
     }
     Ok(())
 }

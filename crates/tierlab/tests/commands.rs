@@ -164,7 +164,7 @@ fn advice_names_the_flash_that_would_last_and_prices_only_when_they_are_given() 
     for words in ["would take 1,000 years", "an assumed 5,000 requests"] {
         assert!(text.contains(words), "{words} is not in\n{text}");
     }
-    let is_priced = |text: &str| text.contains("Price") || text.contains("costs");
+    let is_priced = |text: &str| text.contains("Price") || text.contains("RAM cost");
     assert!(!is_priced(&text) && is_priced(&folder.output("advise z.csv --flash-price 1")));
 }
 
@@ -172,9 +172,19 @@ fn advice_names_the_flash_that_would_last_and_prices_only_when_they_are_given() 
 fn the_saved_advice_gives_every_row_again() {
     let folder = Folder::with(&[]);
     folder.output("generate server --set size=64MiB --set requests=3000 --to disksim --out s.txt");
-    let advice = folder.json("advise s.txt --disk gp3 --flash 128MiB --out best.toml");
+    let advice = folder.json("advise s.txt --disk gp3 --write any --flash 128MiB --out best.toml");
     let again = folder.json("compare best.toml");
-    let rows = ["deploy", "before", "write_through", "own_engine", "all_on_ssd"];
+    let rows = [
+        "deploy",
+        "before",
+        "write_through",
+        "own_engine",
+        "all_on_ssd",
+        "in_place",
+        "provisioned",
+    ];
+    let rows: Vec<_> = rows.into_iter().filter(|row| advice.get(row).is_some()).collect();
+    assert!(rows.len() >= 6);
     assert_eq!(again.as_array().unwrap().len(), rows.len());
     for (at, row) in rows.into_iter().enumerate() {
         for key in ["time", "paced", "layers"] {

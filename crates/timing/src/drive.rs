@@ -209,8 +209,9 @@ impl<P: Payload> Device<P> for TimedDrive<P> {
 
     fn describe(&self) -> Description {
         let capacity = self.layout.is_none().then_some(self.drive_pages);
-        Description::new(capacity, self.port.outline.costs)
-            .with_sequential(self.port.outline.sequential)
+        let mut description = Description::new(capacity, self.port.outline.costs);
+        description.mapped_capacity = self.layout.is_some().then_some(self.drive_pages);
+        description.with_sequential(self.port.outline.sequential)
     }
 
     fn trim(&mut self, page: PageId, _meter: &mut Meter) -> Result<(), DeviceError> {

@@ -1,20 +1,19 @@
 //! A trace through a real kernel's caches, beside our models of them.
 
 use std::fs;
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 
 use anyhow::{Context, Result, ensure};
 use page_device::Bytes;
 use tempfile::TempDir;
 use workloads::{Model, PageSize, Trace, TraceOptions, Workload, Zipf};
 
-use super::guest::Guest;
-use super::made;
 use super::table::{Replayed, on_one_disk};
+use super::{made, server};
 use crate::linux::{COUNTED, Counts, FlushCounts, SetUp, cells, counts, flush_counts};
 
-const ROOM_FOR_LVM: u64 = 8 << 20;
-const CACHES: [(&str, &str); 5] = [
+const ROOM_FOR_LVM: u64 = 32 << 20;
+pub(super) const CACHES: [(&str, &str); 5] = [
     ("dm-cache", "through"),
     ("dm-cache", "back"),
     ("dm-writecache", "back"),
@@ -59,21 +58,25 @@ struct Measured {
 /// The guest runs the commands that `advise` prints, with its own disks for the placeholders.
 fn measure(set_up: &SetUp, table: &str, rate: f64) -> Result<Measured> {
     let folder = TempDir::new()?;
-    let mut guest = Guest::new(folder.path())?;
-    ["lvm", "make-bcache", "dmsetup"]
-        .into_iter()
-        .try_for_each(|own| guest.add_program(Path::new(own)))?;
-    guest.add_program(&std::env::current_exe()?)?;
-    ["crc32c_generic", "dm-cache-smq", "dm-writecache", "bcache"]
-        .into_iter()
-        .try_for_each(|own| guest.add_module(own))?;
+    let mut guest = server::guest(folder.path())?;
+    guest.add_file("opt/xtask", &fs::read(std::env::current_exe()?)?)?;
+    guest.add_libraries_of(&std::env::current_exe()?)?;
     for size in [set_up.disk_gib << 30, set_up.size_mib << 20] {
         guest.add_disk(Bytes(size + ROOM_FOR_LVM))?;
     }
     guest.add_file("trace.csv", table.as_bytes())?;
     let trace = folder.path().join("root/trace.csv");
-    let commands = harness::advice::commands(&set_up.run(&trace, rate)?).join("\n");
-    let commands = commands.replace("/dev/SSD", "/dev/vdc").replace("/dev/DISK", "/dev/vdb");
+    // A mirror would add its own writes to the counts, and the model knows no block below a page.
+    let mut commands = harness::advice::commands(&set_up.run(&trace, rate)?);
+    commands.retain(|line| !line.contains("/dev/SSD2"));
+    let commands = [
+        ("/dev/md/ssd", "/dev/vdc"),
+        ("/dev/SSD", "/dev/vdc"),
+        ("/dev/DISK", "/dev/vdb"),
+        ("make-bcache", "make-bcache --block 4096"),
+    ]
+    .into_iter()
+    .fold(commands.join("\n"), |text, (name, device)| text.replace(name, device));
     let (volume, device) = match &*set_up.cache {
         "bcache" => (String::new(), "/dev/bcache0"),
         _ => (
@@ -81,8 +84,13 @@ fn measure(set_up: &SetUp, table: &str, rate: f64) -> Result<Measured> {
             "/dev/VG/LV",
         ),
     };
-    let (first, probe) = (include_str!("set_up.sh"), made::probe(set_up));
-    let results = guest.run(&format!("{first}\n{volume}\n{commands}\n{probe} > made\nxtask replay {device} /trace.csv {rate} > report"))?;
+    let script = format!(
+        "{volume}\nyes | {commands}\nudevadm settle\n{} > made\n\
+         for disk in vdb vdc; do echo 2 > /sys/block/$disk/queue/nomerges; done\n\
+         xtask replay {device} /trace.csv {rate} > report",
+        made::probe(set_up)
+    );
+    let results = server::run(&guest, &script)?;
     let Replayed { counts: real, flushes: real_flushes, rate } =
         serde_json::from_slice(&fs::read(results.join("report"))?)?;
     let run = set_up.run(&trace, rate)?;

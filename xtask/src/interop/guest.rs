@@ -13,9 +13,11 @@ use page_device::Bytes;
 use crate::process::output;
 
 const RESULTS: Bytes = Bytes(1 << 30);
+const JOB_BEGINS: &str = "The job begins.";
 const RETRIES: usize = 3;
 const LONGEST_RUN: &str = "2h";
 
+#[derive(Clone)]
 pub(super) struct Guest {
     folder: PathBuf,
     kernel: PathBuf,
@@ -81,7 +83,19 @@ impl Guest {
         let program = program.with_context(|| format!("{} is not installed", name.display()))?;
         let base = name.file_name().context("no name")?.to_string_lossy();
         self.add_file(&format!("opt/{base}"), &fs::read(&program)?)?;
-        let needed = Command::new("ldd").arg(&program).output()?.stdout;
+        self.add_libraries_of(&program)
+    }
+
+    /// A file of this machine at the same path, with its libraries if it is a program.
+    pub(super) fn add_in_place(&self, path: &Path) -> Result<()> {
+        let content =
+            fs::read(path).with_context(|| format!("{} is not installed", path.display()))?;
+        self.add_file(&path.to_string_lossy(), &content)?;
+        if content.starts_with(b"\x7fELF") { self.add_libraries_of(path) } else { Ok(()) }
+    }
+
+    pub(super) fn add_libraries_of(&self, program: &Path) -> Result<()> {
+        let needed = Command::new("ldd").arg(program).output()?.stdout;
         let needed = String::from_utf8(needed)?;
         let mut libraries = needed.split_whitespace().filter(|word| word.starts_with('/'));
         libraries.try_for_each(|library| self.add_file(library, &fs::read(library)?))
@@ -112,8 +126,23 @@ impl Guest {
         Ok(name)
     }
 
-    /// Runs a shell script as root, and gives a copy of the folder in which it ran.
-    pub(super) fn run(self, script: &str) -> Result<PathBuf> {
+    /// A copy of the machine in another folder, without its last `lost_disks`.
+    pub(super) fn copy_to(&self, folder: &Path, lost_disks: usize) -> Result<Self> {
+        output(
+            Command::new("cp")
+                .args(["--recursive", "--sparse=always"])
+                .arg(self.folder.join("."))
+                .arg(folder),
+        )?;
+        let kept = self.disks[..self.disks.len() - lost_disks].iter();
+        let disks = kept.filter_map(|disk| Some(folder.join(disk.file_name()?))).collect();
+        Ok(Self { folder: folder.to_owned(), disks, ..self.clone() })
+    }
+
+    /// Boots, runs a shell script as root, and gives a copy of the folder in which it ran. The disks
+    /// keep their content for the next run.
+    pub(super) fn run(&self, script: &str) -> Result<PathBuf> {
+        wipe(&self.disks[0])?;
         self.add_file("job", script.as_bytes())?;
         let init = include_str!("init.sh").replace("MODULES", &self.modules.join(" "));
         self.add_file("init", init.as_bytes())?;
@@ -123,12 +152,14 @@ impl Guest {
         // QEMU's threads can race with the kernel as it patches its own code.
         let mut console = self.boot()?;
         for _ in 0..RETRIES {
-            if console.contains("Oops: int3") {
-                self.disks.iter().try_for_each(|disk| wipe(disk))?;
+            if console.contains("Oops: int3") && !console.contains(JOB_BEGINS) {
                 console = self.boot()?;
             }
         }
         let results = self.folder.join("results");
+        if results.exists() {
+            fs::remove_dir_all(&results)?;
+        }
         tar::Archive::new(File::open(&self.disks[0])?).unpack(&results)?;
         ensure!(results.join("finished").exists(), "the guest did not finish:\n{console}");
         Ok(results)

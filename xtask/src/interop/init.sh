@@ -10,6 +10,7 @@ mount -t debugfs none /sys/kernel/debug
 mount -t tracefs none /sys/kernel/tracing
 for module in MODULES; do insmod /modules/$module.ko; done
 cd /results
+echo The job begins.
 if sh -e /job; then touch finished; else dmesg | tail -n 5; fi
 tar -cf /dev/vda .
 sync

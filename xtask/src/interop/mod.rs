@@ -6,6 +6,8 @@ mod guest;
 mod made;
 mod recorders;
 mod sample;
+mod scripts;
+mod server;
 mod slurm;
 mod table;
 
@@ -23,6 +25,7 @@ const CHECKS: &[(&str, Check)] = &[
     ("fio", recorders::fio),
     ("strace", recorders::strace),
     ("block", block::check),
+    ("scripts", scripts::check),
     ("slurm", slurm::check),
 ];
 

@@ -143,7 +143,7 @@ impl<P: Payload> Dftl<P> {
         }
         let tables = pages.div_ceil(map.entries_per_page());
         let tables = Tables {
-            map: PageMap::new(pages),
+            map: PageMap::in_one_piece(pages),
             cache: MapCache::new(cached.min(pages.min(1 << 30).into()) as u32),
             entries_per_page: map.entries_per_page(),
             directory: PageMap::new(tables),
@@ -169,7 +169,8 @@ impl<P: Payload> Dftl<P> {
         let (tables, pool) = (&mut self.tables, &mut self.pool);
         tables.directory.take(Owner(table)).into_iter().for_each(|old| pool.invalidate(old));
         pool.make_room(Stream::MAPPING, meter, |pool, meter| tables.collect_one(pool, meter))?;
-        let entries = tables.map.0.chunks(tables.entries_per_page as usize).nth(table as usize);
+        let entries =
+            tables.map.0.head().chunks(tables.entries_per_page as usize).nth(table as usize);
         let record = P::from_record(|| {
             entries.into_iter().flatten().flat_map(|entry| entry.to_le_bytes()).collect()
         });

@@ -8,6 +8,7 @@ use page_device::{
 
 use super::victims::Victims;
 use crate::free::FreeBlocks;
+use crate::table::Table;
 use crate::{GcConfig, Levelling};
 
 /// What a valid flash page holds, in its user's terms: a logical page or a cache slot. It must be
@@ -40,7 +41,7 @@ pub struct BlockPool<P> {
     nand: Nand<P>,
     pub(super) config: GcConfig,
     /// Each page's owner plus one. Zero is invalid, so the table costs nothing until touched.
-    pub(super) owners: Vec<u32>,
+    pub(super) owners: Table,
     pub(super) victims: Victims,
     pub(super) free: FreeBlocks,
     /// Each stream's open block and its next offset.
@@ -59,7 +60,7 @@ impl<P: Payload> BlockPool<P> {
         let mut pool = Self {
             nand,
             config,
-            owners: vec![0; geometry.pages() as usize],
+            owners: Table::new(geometry.pages() as usize),
             victims: Victims::new(geometry, &config),
             free: FreeBlocks::new(geometry.blocks(), config.levelling),
             write_pointers: Default::default(),
@@ -117,7 +118,7 @@ impl<P: Payload> BlockPool<P> {
     /// By physical page.
     #[inline]
     pub(crate) fn owners(&self) -> &[u32] {
-        &self.owners
+        self.owners.head()
     }
 
     /// Whether a stream has an open block, or can open one.
@@ -128,7 +129,7 @@ impl<P: Payload> BlockPool<P> {
 
     /// The owners of a block's valid pages. Panics if there is no such block.
     pub fn owners_in(&self, block: BlockId) -> impl Iterator<Item = Owner> + '_ {
-        let pages = self.owners[self.geometry().page(block, 0).index()..].iter();
+        let pages = (self.geometry().page(block, 0).index()..).map(|page| self.owners[page]);
         pages
             .take(self.geometry().pages_per_block() as usize)
             .filter_map(|owner| owner.checked_sub(1).map(Owner))

@@ -3,7 +3,7 @@
 use serde::Serialize;
 use serde_with::skip_serializing_none;
 
-use super::{Facts, IfFlushed, Setup};
+use super::{Caution, Facts, IfFlushed, Setup, TracedDevice, WriteMode};
 use crate::{Error, Outcome, Scenario};
 
 /// A design that was run.
@@ -26,6 +26,10 @@ pub struct Candidate {
     /// The share of the time without flash that it saves. With a real SSD this is the mean of two:
     /// of the response time at the trace's pace, and of the time at full load.
     pub time_saved: f64,
+    /// Whether it gives 10% more IOPS at saturation, or takes 0.5 ms off a mean latency. It is true on the papers' flash.
+    pub gains_enough: bool,
+    /// Whether setting it up needs the disk erased.
+    pub erases_disk: bool,
     /// Whether Linux ships its cache.
     pub deployable: bool,
     /// Whether it needs raw NAND, which is not for sale as a drive.
@@ -50,7 +54,7 @@ pub struct Candidate {
 pub enum Verdict {
     /// A flash cache is recommended.
     BuildCache,
-    /// No flash cache gains 5% over the stack without one, which is recommended.
+    /// No flash cache [helps](Candidate::helps), so the stack without one is recommended.
     FlashDoesNotHelp,
     /// No flash cache that helps keeps to the limits. The stack without one is recommended, if that does.
     NoDesignMeetsLimits,
@@ -77,6 +81,8 @@ pub struct Assumptions {
     pub ram_price_per_gib: f64,
     /// Whether the user gave any price. If not, prices mean nothing.
     pub has_prices: bool,
+    /// The caches that were allowed.
+    pub write: WriteMode,
     /// The erases that a block lasts.
     pub endurance: u32,
     /// The times that an SSD's rating lets it be overwritten; absent for the papers' flash.
@@ -101,14 +107,24 @@ pub struct Advice {
     pub deploy: Option<Setup>,
     /// Where that one writes back: the best that writes through.
     pub write_through: Option<Setup>,
+    /// Where that one needs the disk erased: the best that does not, if it helps.
+    pub in_place: Option<Setup>,
+    /// A cloud volume alone, with more provisioned IOPS and bandwidth.
+    pub provisioned: Option<Setup>,
     /// The best research design on the same part of the SSD.
     pub own_engine: Option<Setup>,
-    /// The data on the SSD alone, if all the trace's addresses fit there.
+    /// The data on the SSD alone, unless the volume is known not to fit there.
     pub all_on_ssd: Option<Setup>,
-    /// The stack without flash. Like the four above and `facts`, it is absent on the papers' flash.
+    /// The stack without flash. Like the set-ups above and `facts`, it is absent on the papers' flash.
     pub before: Option<Setup>,
     /// What limits the answer.
     pub facts: Option<Facts>,
+    /// The trace's devices, if it has several. They were laid end to end, under one cache.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub devices: Vec<TracedDevice>,
+    /// Reasons for care.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub cautions: Vec<Caution>,
     /// The answer if every write was flushed, where the trace cannot tell and that answer differs.
     pub if_flushed: Option<Box<IfFlushed>>,
     /// The fastest design without flash.
@@ -136,6 +152,8 @@ impl Advice {
             ("write-through", self.write_through.as_ref()),
             ("own-engine", self.own_engine.as_ref()),
             ("all-on-ssd", self.all_on_ssd.as_ref()),
+            ("in-place", self.in_place.as_ref()),
+            ("provisioned", self.provisioned.as_ref()),
         ];
         for (name, setup) in others {
             setup.map(|own| add_rival(&mut scenario, name, &own.outcome)).transpose()?;

@@ -1,6 +1,6 @@
 //! Choosing among the designs that were run. A design is named by its place among them.
 
-use super::{Advice, Candidate, IfFlushed, Verdict};
+use super::{Advice, Candidate, IfFlushed, Verdict, WriteMode};
 
 /// A design that is this much behind the best is preferred if it is cheaper or smaller.
 const SLACK: f64 = 0.02;
@@ -9,6 +9,8 @@ const LEAST_GAIN: f64 = 0.05;
 /// Writing back must gain this much more, for its risk.
 const WORTH_THE_RISK: f64 = 0.1;
 
+/// Likewise a cache that needs the disk erased.
+const WORTH_ERASING: f64 = 0.1;
 /// No SSD stays in service for longer.
 const LONG_LIFE_YEARS: f64 = 20.0;
 
@@ -25,9 +27,9 @@ impl Candidate {
             && merits(self).into_iter().zip(merits(other)).all(|(own, other)| own >= other)
     }
 
-    /// Whether it saves enough time to be worth building.
+    /// Whether it saves 5% of the time and [gains enough](Self::gains_enough), and so is worth building.
     pub fn helps(&self) -> bool {
-        self.time_saved >= LEAST_GAIN
+        self.time_saved >= LEAST_GAIN && self.gains_enough
     }
 
     /// Whether its cache holds the only copy of some writes.
@@ -47,40 +49,83 @@ pub(super) fn cheapest_of_the_fastest<'a>(
 }
 
 /// Of those as small it takes the first that was run, and so a tool's defaults before other settings.
-/// It goes below the sensible `bytes` only if nothing within them keeps to the limits.
+/// It goes below the sensible `bytes` only for a design that is clearly better there.
 pub(super) fn smallest_of_the_best<'a>(
     all: impl Iterator<Item = Placed<'a>> + Clone,
     bytes: [u64; 2],
 ) -> Option<Placed<'a>> {
     let fit = all.filter(move |(_, one)| one.meets_limits && one.flash_bytes <= bytes[1]);
-    let least = bytes[0].min(fit.clone().map(|(_, one)| one.flash_bytes).max()?);
-    let fit = fit.filter(move |(_, one)| one.flash_bytes >= least);
+    let any_helps = fit.clone().any(|(_, one)| one.helps());
+    let fit = fit.filter(move |(_, one)| one.helps() || !any_helps);
     let best = fit.clone().map(|(_, one)| one.time_saved).reduce(f64::max)?;
-    fit.filter(|(_, one)| one.time_saved >= best - SLACK).min_by_key(|(_, one)| one.flash_bytes)
+    let near = fit.filter(move |(_, one)| one.time_saved >= best - SLACK);
+    let least = bytes[0].min(near.clone().map(|(_, one)| one.flash_bytes).max()?);
+    near.filter(|(_, one)| one.flash_bytes >= least).min_by_key(|(_, one)| one.flash_bytes)
 }
 
-/// The best caches of Linux that write through, and back.
-pub(super) fn leaders(tried: &[Candidate], bytes: [u64; 2]) -> [Option<Placed<'_>>; 2] {
+/// The best caches of Linux that write through, and back: of those that keep the disk's data, and
+/// of those that do not.
+pub(super) fn leaders(tried: &[Candidate], bytes: [u64; 2]) -> [[Option<Placed<'_>>; 2]; 2] {
     [false, true].map(|writes_back| {
-        let kin = tried
-            .iter()
-            .enumerate()
-            .filter(move |(_, one)| one.deployable && one.writes_back() == writes_back);
-        smallest_of_the_best(kin, bytes)
+        [false, true].map(|erases_disk| {
+            let is_kin = move |(_, one): &Placed<'_>| {
+                one.deployable && (one.writes_back(), one.erases_disk) == (writes_back, erases_disk)
+            };
+            smallest_of_the_best(tried.iter().enumerate().filter(is_kin), bytes)
+        })
     })
 }
 
-/// The best cache that Linux ships and, if that writes back, the best that writes through.
-pub(super) fn to_deploy(tried: &[Candidate], bytes: [u64; 2]) -> (Option<usize>, Option<usize>) {
-    let [through, back] = leaders(tried, bytes);
-    let safe = through.filter(|(_, one)| one.helps());
-    match back {
-        Some((place, one))
-            if one.time_saved >= safe.map_or(0.0, |own| own.1.time_saved) + WORTH_THE_RISK =>
-        {
-            (Some(place), through.map(|own| own.0))
+/// The places of the caches that an answer shows.
+#[derive(Clone, Copy)]
+pub(super) struct Choice {
+    pub(super) deploy: Option<usize>,
+    pub(super) write_through: Option<usize>,
+    pub(super) in_place: Option<usize>,
+}
+
+/// The first, unless the second is clearly better.
+fn unless_beaten<'a>(
+    safer: Option<Placed<'a>>,
+    other: Option<Placed<'a>>,
+    margin: f64,
+) -> Option<Placed<'a>> {
+    let Some((_, plain)) = safer.filter(|(_, one)| one.helps()) else {
+        return other.filter(|(_, one)| one.helps()).or(safer).or(other);
+    };
+    other.filter(|(_, one)| one.helps() && one.time_saved >= plain.time_saved + margin).or(safer)
+}
+
+pub(super) fn to_deploy(tried: &[Candidate], bytes: [u64; 2], mode: WriteMode) -> Choice {
+    let by_mode = |through, back: Option<_>| match mode {
+        WriteMode::Through => through,
+        WriteMode::Back => back,
+        WriteMode::Any => {
+            let is_worth_it = |(_, one): &Placed<'_>| one.time_saved >= WORTH_THE_RISK;
+            unless_beaten(through, back.filter(is_worth_it), WORTH_THE_RISK)
         }
-        _ => (safe.map(|own| own.0), None),
+    };
+    let all = leaders(tried, bytes);
+    let [through, back] =
+        all.map(|[in_place, erasing]| unless_beaten(in_place, erasing, WORTH_ERASING));
+    let helping =
+        |placed: Option<Placed<'_>>| placed.filter(|(_, one)| one.helps()).map(|(place, _)| place);
+    let in_place = helping(by_mode(all[0][0], all[1][0]));
+    let mut deploy = helping(by_mode(through, back));
+    if let Some((chosen, other)) = deploy.zip(in_place)
+        && tried[chosen].erases_disk
+        && tried[chosen].time_saved < tried[other].time_saved + WORTH_ERASING
+        && tried[chosen].writes_back() >= tried[other].writes_back()
+    {
+        deploy = in_place;
+    }
+    let chosen = deploy.map(|place| &tried[place]);
+    Choice {
+        deploy,
+        write_through: through
+            .map(|(place, _)| place)
+            .filter(|_| chosen.is_some_and(Candidate::writes_back)),
+        in_place: in_place.filter(|_| chosen.is_some_and(|one| one.erases_disk)),
     }
 }
 
@@ -99,11 +144,10 @@ pub(super) fn differs(advice: &Advice, if_flushed: &IfFlushed) -> bool {
 }
 
 /// Why none of these designs is recommended.
-pub(super) fn refusal<'a>(mut with_flash: impl Iterator<Item = &'a Candidate> + Clone) -> Verdict {
-    let is_open = with_flash.clone().any(|one| one.meets_limits);
-    match is_open && !with_flash.any(|one| one.helps() && !one.meets_limits) {
-        true => Verdict::FlashDoesNotHelp,
-        false => Verdict::NoDesignMeetsLimits,
+pub(super) fn refusal<'a>(mut with_flash: impl Iterator<Item = &'a Candidate>) -> Verdict {
+    match with_flash.any(|one| one.helps() && !one.meets_limits) {
+        true => Verdict::NoDesignMeetsLimits,
+        false => Verdict::FlashDoesNotHelp,
     }
 }
 

@@ -1,18 +1,25 @@
 //! What a search goes by, as it follows from the trace, the parts and the goals.
 
+use std::num::NonZeroU64;
+
 use page_device::Bytes;
 use workloads::Addressing;
+use workloads::internal::Packing;
 
 use super::grid::{Design, Grid, Scheme};
+use super::load::Load;
 use super::parts::{Flash, LEAST_BLOCKS};
-use super::{Assumptions, Facts, Goals};
+use super::scripts::OVERHEAD;
+use super::{Assumptions, Facts, Goals, TracedDevice, WriteMode};
 use crate::outcome::Sampling;
 use crate::{Error, Lab, Preview, Runner, Scenario, Size};
 
 /// Each size is half the one before.
 const FLASH_STEPS: u32 = 6;
 const RAM_STEPS: u32 = 3;
-/// LVM gives out space in multiples of this, and keeps some of a drive for itself.
+/// The extent by which an SSD's addresses are packed.
+const SSD_EXTENT: NonZeroU64 = NonZeroU64::new(256).unwrap();
+/// LVM gives out space in multiples of this.
 const LVM_EXTENT: u64 = 4 << 20;
 const LEAST_CACHE: u64 = 2 * LVM_EXTENT;
 const LEAST_OF_A_CURVE: u64 = 32 << 20;
@@ -51,6 +58,7 @@ pub(super) struct Conditions {
     /// Whether it is a trace of a device's writes, any of which may have been flushed.
     pub(super) writes_to_a_device: bool,
     pub(super) is_too_short: bool,
+    pub(super) devices: Vec<TracedDevice>,
 }
 
 impl Conditions {
@@ -67,7 +75,11 @@ impl Conditions {
         let accesses = totals.page_reads + totals.page_writes;
         let bytes =
             |size: Size| size.count(page, || Ok(footprint)).map(|pages| page_size.of(pages).0);
+        let disk_kind = smallest.layers["hdd"]["kind"].as_str();
+        let is_cloud_volume = disk_kind == Some("volume");
+        let usual_mode = if is_cloud_volume { WriteMode::Through } else { WriteMode::Any };
         let mut limits = Assumptions {
+            write: goals.write.unwrap_or(usual_mode),
             largest_flash_bytes: 0,
             most_flash_bytes: bytes(goals.most_flash)?,
             most_ram_bytes: bytes(goals.most_ram)?,
@@ -110,7 +122,7 @@ impl Conditions {
             vec![LEAST_CACHE.div_ceil(page.0).max(LEAST_BLOCKS * pages_per_block)],
             goals.ordinary_ssd,
         );
-        let drive_pages = 0;
+        let (drive_pages, usual_sizes) = (0, 0);
         let mut grid = Grid {
             drive_pages,
             base,
@@ -122,12 +134,18 @@ impl Conditions {
             ram_steps,
             ordinary_ssd,
             least_scale: 1.0,
+            has_sector_io: false,
+            may_write_back: limits.write != WriteMode::Through,
+            usual_sizes,
+            packed_pages: Packing::new(&profile.footprint, SSD_EXTENT).pages(),
         };
         let probe = grid.scenario(
             Design::plain(Scheme::Slots { policy: 0, filters: false, drops: false }, 0),
             None,
         )?;
         let ssd = if is_drive { runner.preview(lab.prepare(&probe)?)?.ssd } else { None };
+        let load = Load::of(&lab.prepare(&probe)?, totals.volumes, runner)?;
+        grid.has_sector_io = is_block_level && !load.address_bits.is_multiple_of(4096);
         if let Some(ssd) = ssd {
             let given = if goals.limits_flash() { limits.most_flash_bytes } else { u64::MAX };
             limits.most_flash_bytes = given.min(ssd.size_bytes);
@@ -140,7 +158,7 @@ impl Conditions {
         grid.sizes = match ssd {
             Some(ssd) => {
                 let most =
-                    most.min(ssd.size_bytes.saturating_sub(LVM_EXTENT)) / LVM_EXTENT * LVM_EXTENT;
+                    most.min(ssd.size_bytes.saturating_sub(OVERHEAD.0)) / LVM_EXTENT * LVM_EXTENT;
                 parts_of_a_drive(most.max(grid.sizes[0] * page.0), footprint_bytes)
                     .map(|size| size / page.0)
                     .collect()
@@ -158,6 +176,19 @@ impl Conditions {
         limits.largest_flash_bytes = grid.sizes[0] * page.0;
         sample_if_long(&mut grid, smallest.sampling, accesses, [footprint, least_pool])?;
 
+        let least_usual = (footprint_bytes.min(limits.largest_flash_bytes).next_power_of_two()
+            / 32)
+            .max(LEAST_OF_A_CURVE);
+        grid.usual_sizes =
+            grid.sizes.iter().filter(|&&pages| pages * page.0 >= least_usual).count().max(1);
+
+        let given_rate = grid
+            .base
+            .get("workload.rate")
+            .and_then(|rate| rate.trim_matches(['"', '\'']).replace('_', "").parse().ok());
+        let mean_iops = given_rate
+            .or(totals.duration().map(|time| totals.requests() as f64 / time.as_secs_f64()));
+        let peak_iops = given_rate.or(mean_iops.map(|mean| mean.max(load.busiest_second as f64)));
         let span = profile.footprint.spans().into_iter().fold(0, u64::saturating_add);
         let facts = ssd.map(|ssd| Facts {
             footprint_bytes,
@@ -168,11 +199,30 @@ impl Conditions {
                 || totals.has_commits()
                 || grid.base.get("workload.flushes").is_some(),
             outruns_the_disk: false,
+            mean_iops,
+            peak_iops,
+            utilisation: None,
+            peak_utilisation: None,
+            is_idle: false,
+            is_cloud_volume,
+            volume_bytes: goals.volume_size.map(|size| size.0),
+            prefers_all_on_ssd: false,
             ssd_bytes: ssd.size_bytes,
             knee_bytes: None,
             most_time_saved: 0.0,
         });
+        if let Some((facts, size)) = facts.zip(goals.volume_size) {
+            let needed =
+                Bytes(if is_block_level { facts.span_bytes } else { facts.footprint_bytes });
+            if size.0.saturating_add(page.0 * u64::from(totals.volumes)) < needed.0 {
+                let cause = format!(
+                    "--volume-size: the trace reaches to {needed}, past a volume of {size}"
+                );
+                return Err(Error::bad_input(cause));
+            }
+        }
         Ok(Self {
+            devices: if is_block_level { load.devices } else { Vec::new() },
             cache_bytes: [
                 if limits.has_prices { 0 } else { LEAST_WORTH_MAKING },
                 most_useful(footprint_bytes),
@@ -199,9 +249,8 @@ fn most_useful(footprint: u64) -> u64 {
 
 /// The most, and powers of two around the footprint.
 fn parts_of_a_drive(most: u64, footprint: u64) -> impl Iterator<Item = u64> {
-    let least = (footprint.min(most).next_power_of_two() / 32).max(LEAST_OF_A_CURVE);
     let powers = (0..64).map(move |step| most_useful(footprint) >> step);
-    [most].into_iter().chain(powers.filter(move |size| (least..most).contains(size)))
+    [most].into_iter().chain(powers.filter(move |size| (LEAST_CACHE..most).contains(size)))
 }
 
 /// Also drops the sizes that a sample is too small for.

@@ -1,8 +1,22 @@
 //! What the user asks of a design.
 
 use page_device::Bytes;
+use serde::Serialize;
 
 use crate::{Error, Size};
+
+/// Which caches may be recommended, by what they do with a write.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
+#[serde(rename_all = "kebab-case")]
+#[non_exhaustive]
+pub enum WriteMode {
+    /// Only those that write through, so that the SSD never holds the only copy of anything.
+    Through,
+    /// Only those that write back.
+    Back,
+    /// Those that write back too, where they gain enough for their risk.
+    Any,
+}
 
 /// What a design must keep to, and what its parts cost.
 #[derive(Clone, Copy, Debug)]
@@ -25,6 +39,10 @@ pub struct Goals {
     pub ordinary_ssd: bool,
     /// Whether to run every design of the grid, and not only the promising ones.
     pub exhaustive: bool,
+    /// Without it: `Through` on a cloud volume, whose local SSDs are erased when the instance stops, and else `Any`.
+    pub write: Option<WriteMode>,
+    /// The size of the volume, which tells whether all of it would fit on the SSD.
+    pub volume_size: Option<Bytes>,
     is_flash_given: bool,
     is_ram_given: bool,
     is_priced: bool,
@@ -42,6 +60,8 @@ impl Default for Goals {
             ram_price_per_gib: 5.0,
             ordinary_ssd: false,
             exhaustive: false,
+            write: None,
+            volume_size: None,
             is_flash_given: false,
             is_ram_given: false,
             is_priced: false,

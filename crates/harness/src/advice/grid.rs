@@ -61,6 +61,10 @@ impl Scheme {
         matches!(self, Self::Linux(_))
     }
 
+    pub(super) fn erases_disk(self) -> bool {
+        matches!(self, Self::Linux(Linux::Bcache { .. }))
+    }
+
     pub(super) fn is_raw(self) -> bool {
         matches!(self, Self::Nfa | Self::TwoLog)
     }
@@ -116,6 +120,13 @@ pub(super) struct Grid {
     pub(super) page: Bytes,
     pub(super) pages_per_block: u64,
     pub(super) has_addresses: bool,
+    /// Whether the volume gets I/O that is not in whole blocks of 4 KiB.
+    pub(super) has_sector_io: bool,
+    pub(super) may_write_back: bool,
+    /// So many of the sizes are worth trying. The smaller ones are only for a limit that none of those meets.
+    pub(super) usual_sizes: usize,
+    /// What all the data takes of an SSD.
+    pub(super) packed_pages: u64,
     pub(super) ram_steps: usize,
     pub(super) ordinary_ssd: bool,
     /// The least share of its size at which a design is run: 1, unless the trace is sampled.
@@ -140,6 +151,7 @@ impl Grid {
     fn has(&self, design: Design) -> bool {
         let is_drive = matches!(self.flash, Flash::Drive(_));
         let is_offered = match design.scheme {
+            Scheme::Linux(cache) if cache.writes_back() && !self.may_write_back => false,
             Scheme::Linux(cache) => is_drive && self.settings(cache, design).is_some(),
             _ if self.sizes[design.flash] > MOST_RESEARCH_PAGES => false,
             // Its metadata needs room beside its pages.
@@ -162,11 +174,15 @@ impl Grid {
         let is_kin = |&scheme: &Scheme| {
             scheme.distance(design.scheme).is_some() && self.has(Design { scheme, ..design })
         };
-        design.spare == 0 && design.ram == 0 && Scheme::all().find(is_kin) == Some(design.scheme)
+        let is_usual = design.flash < self.usual_sizes || !design.scheme.is_linux();
+        is_usual
+            && design.spare == 0
+            && design.ram == 0
+            && Scheme::all().find(is_kin) == Some(design.scheme)
     }
 
     fn settings(&self, cache: Linux, design: Design) -> Option<(String, String)> {
-        cache.settings(self.sizes[design.flash], self.page, self.has_addresses)
+        cache.settings(self.sizes[design.flash], self.page, self.has_addresses, self.has_sector_io)
     }
 
     /// In blocks, if that is more than the default.
@@ -190,6 +206,9 @@ impl Grid {
             Scheme::AllOnSsd => return "all the data on the SSD".to_owned(),
             Scheme::Linux(cache) => return self.settings(cache, design).unwrap_or_default().1,
             Scheme::TwoLogSeek => "two-log-seek on an SSD".to_owned(),
+            Scheme::Face if self.drive_pages > 0 => {
+                "FaCE without its groups (`group = 1`) on an SSD".to_owned()
+            }
             Scheme::Face => "FaCE on an SSD".to_owned(),
             Scheme::Nfa => "NFA on raw NAND".to_owned(),
             Scheme::TwoLog => "two-log on raw NAND".to_owned(),
@@ -217,6 +236,14 @@ impl Grid {
                 scenario.set("layers", "{}")?;
                 scenario.set("layers.ssd", &Value::from(drive.clone()).to_string())?;
                 scenario.set("layers.ssd.kind", "nvme")?;
+                // Like a cache's SSD, it holds only what the trace touches.
+                scenario.set("workload.pack", "true")?;
+                if !drive.contains_key("used") {
+                    scenario.set(
+                        "layers.ssd.used",
+                        &self.packed_pages.min(self.drive_pages).to_string(),
+                    )?;
+                }
                 "ssd"
             }
             _ => self.add_cache(&mut scenario, design).map(|()| "cache")?,

@@ -1,14 +1,11 @@
-//! The caches that Linux ships as designs, and the commands that set them up.
+//! The caches that Linux ships, as designs.
 
 use linux_caches::DmCacheConfig;
 use page_device::Bytes;
 
-use crate::{Outcome, Size};
-
 const CHUNK_STEP: u64 = 32 << 10;
 /// LVM refuses more.
 const MOST_CHUNKS: u64 = 1_000_000;
-const FOUR_KIB: u64 = 4096;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) enum Linux {
@@ -37,6 +34,13 @@ impl Linux {
         lvm.chain([Self::Writecache]).chain(bcache)
     }
 
+    pub(super) fn writes_back(self) -> bool {
+        match self {
+            Self::DmCache { writes_back, .. } | Self::Bcache { writes_back, .. } => writes_back,
+            Self::Writecache => true,
+        }
+    }
+
     pub(super) fn name(self) -> &'static str {
         match self {
             Self::DmCache { writes_back: false, .. } => "lvmcache",
@@ -53,6 +57,7 @@ impl Linux {
         pages: u64,
         page: Bytes,
         has_addresses: bool,
+        has_sector_io: bool,
     ) -> Option<(String, String)> {
         let mode = |writes_back| if writes_back { "back" } else { "through" };
         match self {
@@ -73,7 +78,8 @@ impl Linux {
                 })
             }
             Self::Writecache => {
-                Some(("kind = 'dm-writecache'".to_owned(), "dm-writecache".to_owned()))
+                let block = if has_sector_io { ", block = '512B'" } else { "" };
+                Some((format!("kind = 'dm-writecache'{block}"), "dm-writecache".to_owned()))
             }
             Self::Bcache { writes_back, takes_streams } => {
                 let (write, (key, words)) = (
@@ -92,56 +98,4 @@ impl Linux {
             }
         }
     }
-}
-
-/// The lines of shell that set up a run's cache with `lvm2` and `bcache-tools`; none unless Linux
-/// ships it. `/dev/SSD`, `/dev/DISK`, `VG` and `LV` stand for the user's own devices.
-pub fn commands(outcome: &Outcome) -> Vec<String> {
-    let lines = outcome.layers.keys().find_map(|name| {
-        script(&outcome.scenario["layers"][name], outcome.workload.page_size_bytes)
-    });
-    lines.unwrap_or_default().lines().map(|line| line.trim().to_owned()).collect()
-}
-
-fn script(keys: &serde_json::Value, page: u64) -> Option<String> {
-    let kibibytes = |key: &str| {
-        let size: Size = serde_json::from_value(keys[key].clone()).ok()?;
-        Some((size.count(Bytes(page), || Ok(0)).ok()? * page) >> 10)
-    };
-    let (size, write) = (kibibytes("size")? >> 10, keys["write"].as_str());
-    let block = if page < FOUR_KIB { 512 } else { FOUR_KIB };
-    let on_lvm = |conversion: String| {
-        format!(
-            "# VG/LV is the logical volume on the disk, and keeps its data. /dev/SSD is erased.
-        vgextend VG /dev/SSD
-        lvcreate --yes --name cache --size {size}m VG /dev/SSD
-        lvchange --activate n VG/cache
-        lvconvert --yes --cachevol cache {conversion} VG/LV"
-        )
-    };
-    Some(match keys["kind"].as_str()? {
-        "dm-cache" => on_lvm(format!("--type cache --cachepolicy smq --cachemode write{} --chunksize {}k", write?, kibibytes("chunk")?)),
-        "dm-writecache" => {
-            let percent = |key: &str| keys[key].as_str()?.strip_suffix('%')?.parse::<f64>().ok();
-            let marks = match (percent("high")?.round(), percent("low")?.round()) {
-                (50.0, 45.0) => String::new(),
-                (high, low) => format!(" high_watermark={high} low_watermark={low}"),
-            };
-            on_lvm(format!("--type writecache --cachesettings 'block_size={block}{marks}'"))
-        }
-        // The kernel refuses a unit after the cut-off, though it prints one.
-        "bcache" => format!(
-            "# Both /dev/DISK and /dev/SSD are erased. Restore the data onto /dev/bcache0 afterwards.
-            vgcreate ssd /dev/SSD
-            lvcreate --yes --name cache --size {size}m ssd
-            make-bcache --block {block} --bucket {}k -C /dev/ssd/cache -B /dev/DISK
-            echo write{} > /sys/block/bcache0/bcache/cache_mode
-            # A reboot forgets these three settings.
-            echo {} > /sys/block/bcache0/bcache/sequential_cutoff
-            echo 0 > /sys/block/bcache0/bcache/cache/congested_read_threshold_us
-            echo 0 > /sys/block/bcache0/bcache/cache/congested_write_threshold_us",
-            kibibytes("bucket")?, write?, kibibytes("sequential_cutoff")? << 10
-        ),
-        _ => return None,
-    })
 }

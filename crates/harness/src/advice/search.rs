@@ -1,49 +1,47 @@
 //! Running the promising designs of the grid.
 
-use std::collections::BTreeSet;
-
 use page_device::Bytes;
 
 use super::choice::{self, Placed};
 use super::conditions::{Conditions, Pool};
 use super::grid::{Design, Scheme};
-use super::{Advice, Candidate, Facts, Goals, IfFlushed, Setup, Verdict, parts};
-use crate::outcome::SCHEMA;
+use super::{Advice, Candidate, Goals, Verdict, parts};
+use crate::outcome::{Paced, SCHEMA};
 use crate::{Error, Lab, Outcome, PreparedRun, Runner, Scenario};
 
 /// About as many runs as a search makes, for the progress bar.
 const USUAL_RUNS: usize = 70;
 /// The index of an LRU pool, for each page.
 const POOL_INDEX: u64 = 21;
+const MOST_REPEATS: usize = 3;
+/// A cache must give so many times the IOPS at saturation, or take so much off a mean latency.
+const WORTHWHILE_IOPS: f64 = 1.1;
+const WORTHWHILE_MS: f64 = 0.5;
 
-struct Search<'a> {
-    lab: &'a Lab,
+pub(super) struct Search<'a> {
+    pub(super) lab: &'a Lab,
     runner: Runner<'a>,
-    goals: &'a Goals,
-    given: Conditions,
-    waiting: Vec<Design>,
+    pub(super) goals: &'a Goals,
+    pub(super) given: Conditions,
+    pub(super) waiting: Vec<Design>,
     /// These three go in step, and begin with the fastest design without flash.
-    designs: Vec<Design>,
-    tried: Vec<Candidate>,
-    outcomes: Vec<Outcome>,
+    pub(super) designs: Vec<Design>,
+    pub(super) tried: Vec<Candidate>,
+    pub(super) outcomes: Vec<Outcome>,
 }
 
-pub(crate) fn advise(lab: &Lab, scenario: &Scenario, goals: &Goals) -> Result<Advice, Error> {
-    goals.check()?;
-    let parts = parts::split(scenario)?;
-    let smallest = lab.prepare(&parts::smallest_stack(&parts.0, &parts.1)?)?;
-    let runner = lab.runner_like(&smallest, USUAL_RUNS);
-    let given = Conditions::new(parts, goals, &runner.preview(smallest)?, (lab, &runner))?;
-    let (waiting, (designs, tried, outcomes)) = (given.grid.designs(), Default::default());
-    let mut search = Search { lab, runner, goals, given, waiting, designs, tried, outcomes };
-    match search.given.facts {
-        Some(facts) => search.on_a_drive(facts),
-        None => search.on_papers_flash(),
+impl<'a> Search<'a> {
+    pub(super) fn new(lab: &'a Lab, scenario: &Scenario, goals: &'a Goals) -> Result<Self, Error> {
+        goals.check()?;
+        let parts = parts::split(scenario)?;
+        let smallest = lab.prepare(&parts::smallest_stack(&parts.0, &parts.1)?)?;
+        let runner = lab.runner_like(&smallest, USUAL_RUNS);
+        let given = Conditions::new(parts, goals, &runner.preview(smallest)?, (lab, &runner))?;
+        let (waiting, (designs, tried, outcomes)) = (given.grid.designs(), Default::default());
+        Ok(Self { lab, runner, goals, given, waiting, designs, tried, outcomes })
     }
-}
 
-impl Search<'_> {
-    fn on_papers_flash(&mut self) -> Result<Advice, Error> {
+    pub(super) fn on_papers_flash(&mut self) -> Result<Advice, Error> {
         self.run_those(|_, design| design.scheme == Scheme::None)?;
         self.climb(|_| true, Self::best_of_each_kind)?;
         // The seeds have the most RAM, which the cheap end of the front does not want.
@@ -57,107 +55,8 @@ impl Search<'_> {
         Ok(advice)
     }
 
-    fn on_a_drive(&mut self, mut facts: Facts) -> Result<Advice, Error> {
-        facts.outruns_the_disk = self.choose_pace()?;
-        let sensible @ [least, most] = self.given.cache_bytes;
-        self.climb(
-            |design| design.scheme.is_linux(),
-            |search| {
-                let leaders = choice::leaders(&search.tried, sensible);
-                leaders.into_iter().flatten().map(|(place, _)| place).collect()
-            },
-        )?;
-        let (deploy, through) = choice::to_deploy(&self.tried, sensible);
-        let leaders = choice::leaders(&self.tried, sensible).into_iter().flatten();
-        facts.most_time_saved = leaders.map(|(_, one)| one.time_saved).fold(0.0, f64::max);
-
-        let (sizes, page) = (&self.given.grid.sizes, self.given.grid.page.0);
-        let roomy =
-            sizes.iter().rposition(|pages| pages * page >= facts.footprint_bytes.max(least));
-        let size = deploy.map(|place| self.designs[place].flash).or(roomy).unwrap_or(0);
-        let best_engine = |search: &Self| {
-            let is_rival = |(place, one): &Placed<'_>| {
-                one.flash_bytes > 0
-                    && !one.deployable
-                    && !one.needs_raw_flash
-                    && search.designs[*place].flash == size
-            };
-            choice::smallest_of_the_best(search.all().filter(is_rival), [0, most])
-                .map(|(place, _)| place)
-        };
-        self.climb(
-            |design| !design.scheme.is_linux() && design.flash == size,
-            |search| Vec::from_iter(best_engine(search)),
-        )?;
-        let engine = best_engine(self);
-
-        facts.knee_bytes = deploy.and_then(|place| {
-            let kin = self.all().filter(|(_, one)| one.scheme == self.tried[place].scheme);
-            Some(choice::smallest_of_the_best(kin, [0, most])?.1.flash_bytes)
-        });
-        let mut advice = self.conclude(deploy, |one| one.deployable)?;
-        let shown = [deploy, through, engine, Some(0)];
-        self.find_intervals(&shown.into_iter().flatten().collect::<Vec<_>>())?;
-        [advice.deploy, advice.write_through, advice.own_engine, advice.before] =
-            shown.map(|place| {
-                Some(Setup::new(self.tried[place?].clone(), self.outcomes[place?].clone()))
-            });
-        // It is packed by whole extents, which may need some more room.
-        if facts.span_bytes <= self.given.limits.most_flash_bytes.min(facts.ssd_bytes / 100 * 99) {
-            let design = Design::plain(Scheme::AllOnSsd, 0);
-            let outcome = self.outcomes_of(&[design], true)?.remove(0);
-            advice.all_on_ssd = Some(Setup::new(self.candidate(design, &outcome), outcome));
-        }
-        if self.given.writes_to_a_device && !facts.knows_flushes {
-            let other = self.if_flushed()?;
-            advice.if_flushed = choice::differs(&advice, &other).then(|| Box::new(other));
-        }
-        Ok(Advice { facts: Some(facts), ..advice })
-    }
-
-    /// Starts again with a flush after each write, and only the best design of each kind.
-    fn if_flushed(&mut self) -> Result<IfFlushed, Error> {
-        let sensible = self.given.cache_bytes;
-        let best_of_kind = |(_, design): Placed<'_>| {
-            let kin = self.all().filter(|(_, other)| other.scheme == design.scheme);
-            choice::smallest_of_the_best(kin, sensible).map(|(place, _)| place)
-        };
-        let best: BTreeSet<_> =
-            self.all().filter(|(_, design)| design.deployable).filter_map(best_of_kind).collect();
-        self.waiting = [0].into_iter().chain(best).map(|place| self.designs[place]).collect();
-        (self.designs, self.tried, self.outcomes) = Default::default();
-        self.given.grid.base.set("workload.flushes", "every-write")?;
-        self.choose_pace()?;
-        self.run_those(|_, _| true)?;
-        let (deploy, through) = choice::to_deploy(&self.tried, sensible);
-        let setup =
-            |place: usize| Setup::new(self.tried[place].clone(), self.outcomes[place].clone());
-        Ok(IfFlushed {
-            before: setup(0),
-            deploy: deploy.map(setup),
-            write_through: through.map(setup),
-        })
-    }
-
-    /// Runs the designs without flash, and tells whether the trace outruns them. A queue that only
-    /// grows says nothing about response times, so requests then wait for each other.
-    fn choose_pace(&mut self) -> Result<bool, Error> {
-        let mut falls_behind = false;
-        if self.given.chooses_pace {
-            self.given.grid.base.set("paced", "arrival")?;
-            if self.given.has_times {
-                let bare = self.outcomes_of(&[Design::plain(Scheme::None, 0)], false)?.remove(0);
-                falls_behind = bare.paced.is_some_and(|own| own.overloaded);
-            }
-            if falls_behind || !self.given.has_times {
-                self.given.grid.base.set("paced", "think")?;
-            }
-        }
-        self.run_those(|_, design| design.scheme == Scheme::None).map(|_| falls_behind)
-    }
-
     /// Runs the seeds, and then the neighbours of the leaders until none is new.
-    fn climb(
+    pub(super) fn climb(
         &mut self,
         is_open: impl Fn(Design) -> bool,
         leaders: impl Fn(&Self) -> Vec<usize>,
@@ -177,7 +76,7 @@ impl Search<'_> {
         }
     }
 
-    fn all(&self) -> impl Iterator<Item = Placed<'_>> + Clone {
+    pub(super) fn all(&self) -> impl Iterator<Item = Placed<'_>> + Clone {
         self.tried.iter().enumerate()
     }
 
@@ -198,36 +97,76 @@ impl Search<'_> {
         self.all().filter_map(best_of).chain(chosen).collect()
     }
 
-    fn prepare(&self, design: Design) -> Result<PreparedRun, Error> {
-        let read = |pool_pages| self.lab.prepare(&self.given.grid.scenario(design, pool_pages)?);
-        read(match &self.given.pool {
+    /// `index` is the RAM of all but the pool, if a run has told it.
+    pub(super) fn scenario(&self, design: Design, index: Option<u64>) -> Result<Scenario, Error> {
+        let with_pool = |pages| self.given.grid.scenario(design, pages);
+        with_pool(match &self.given.pool {
             Pool::None => None,
             Pool::Fixed(pages) => Some(*pages),
-            // A design whose indexes take over half is run with the other half, and so passes the limit.
             Pool::Within(steps) => {
-                let (ram, indexes) =
-                    (steps[design.ram].0, self.runner.preview(read(Some(1))?)?.table_ram.0);
-                let left = ram.saturating_sub(indexes - POOL_INDEX).max(ram / 2);
+                let index = match index {
+                    Some(bytes) => bytes,
+                    None => {
+                        self.runner.preview(self.lab.prepare(&with_pool(Some(1))?)?)?.table_ram.0
+                            - POOL_INDEX
+                    }
+                };
+                let left = steps[design.ram].0.saturating_sub(index);
                 Some((left / (self.given.grid.page.0 + POOL_INDEX)).max(1))
             }
         })
     }
 
-    fn outcomes_of(
+    pub(super) fn run_all(
+        &self,
+        scenarios: &[Scenario],
+        wants_intervals: bool,
+    ) -> Result<Vec<Outcome>, Error> {
+        let trim = |run: PreparedRun| if wants_intervals { run } else { run.without_intervals() };
+        let runs = scenarios.iter().map(|scenario| self.lab.prepare(scenario).map(trim));
+        self.runner
+            .run(runs.collect::<Result<_, _>>()?, |_, outcome| outcome)?
+            .into_iter()
+            .collect()
+    }
+
+    /// An index that grows with the data is known only after a run, which is then repeated with a smaller pool.
+    pub(super) fn outcomes_of(
         &self,
         designs: &[Design],
         wants_intervals: bool,
     ) -> Result<Vec<Outcome>, Error> {
-        let trim = |run: PreparedRun| if wants_intervals { run } else { run.without_intervals() };
-        let runs = designs
-            .iter()
-            .map(|&design| self.prepare(design).map(trim))
-            .collect::<Result<_, _>>()?;
-        self.runner.run(runs, |_, outcome| outcome)?.into_iter().collect()
+        let scenarios = designs.iter().map(|&design| self.scenario(design, None));
+        let mut outcomes =
+            self.run_all(&scenarios.collect::<Result<Vec<_>, _>>()?, wants_intervals)?;
+        let Pool::Within(steps) = &self.given.pool else { return Ok(outcomes) };
+        for _ in 0..MOST_REPEATS {
+            let (mut places, mut again) = (Vec::new(), Vec::new());
+            for (place, (&design, outcome)) in designs.iter().zip(&outcomes).enumerate() {
+                let pool_pages = outcome.ram_cache().map_or(0, |pool| pool.capacity_pages);
+                let index = index_bytes(outcome).saturating_sub(pool_pages * POOL_INDEX);
+                let (all, limit) = (
+                    index_bytes(outcome) + pool_pages * self.given.grid.page.0,
+                    steps[design.ram].0,
+                );
+                if all > limit && index < limit && pool_pages > 1 {
+                    places.push(place);
+                    // A smaller pool passes more down, so the index grows a little.
+                    again.push(self.scenario(design, Some(index + index / 32))?);
+                }
+            }
+            for (place, outcome) in places.into_iter().zip(self.run_all(&again, wants_intervals)?) {
+                outcomes[place] = outcome;
+            }
+        }
+        Ok(outcomes)
     }
 
     /// Tells whether any was waiting.
-    fn run_those(&mut self, is_wanted: impl Fn(&Self, Design) -> bool) -> Result<bool, Error> {
+    pub(super) fn run_those(
+        &mut self,
+        is_wanted: impl Fn(&Self, Design) -> bool,
+    ) -> Result<bool, Error> {
         let (designs, rest): (Vec<_>, _) =
             self.waiting.iter().partition(|&&design| is_wanted(self, design));
         self.waiting = rest;
@@ -239,7 +178,7 @@ impl Search<'_> {
         Ok(!designs.is_empty())
     }
 
-    fn find_intervals(&mut self, places: &[usize]) -> Result<(), Error> {
+    pub(super) fn find_intervals(&mut self, places: &[usize]) -> Result<(), Error> {
         let is_bare = |&&place: &&usize| {
             self.outcomes[place].sampling.as_ref().is_some_and(|own| own.intervals.is_empty())
         };
@@ -251,7 +190,7 @@ impl Search<'_> {
         Ok(())
     }
 
-    fn candidate(&self, design: Design, outcome: &Outcome) -> Candidate {
+    pub(super) fn candidate(&self, design: Design, outcome: &Outcome) -> Candidate {
         let Conditions { grid, limits, facts, pool, .. } = &self.given;
         let flash_bytes = match design.scheme {
             Scheme::None => 0,
@@ -267,8 +206,8 @@ impl Search<'_> {
             None => nand.and_then(|nand| nand.years(&outcome.workload)),
         };
         let pool_bytes = outcome.ram_cache().map_or(0, |pool| pool.capacity_pages) * grid.page.0;
-        let ram_bytes =
-            pool_bytes + outcome.layers.values().map(|layer| layer.table_ram_bytes).sum::<u64>();
+        let ram_bytes = pool_bytes + index_bytes(outcome);
+        let before = self.outcomes.first().unwrap_or(outcome);
         let price = self.goals.price_of(Bytes(flash_bytes), Bytes(ram_bytes));
         Candidate {
             scheme: design.scheme.name(),
@@ -277,7 +216,9 @@ impl Search<'_> {
             ram_bytes,
             pool_bytes,
             iops: outcome.time.iops.unwrap_or(f64::MAX),
-            time_saved: time_saved(outcome, self.outcomes.first().unwrap_or(outcome)),
+            time_saved: time_saved(outcome, before),
+            gains_enough: facts.is_none() || gains_enough(outcome, before),
+            erases_disk: design.scheme.erases_disk(),
             deployable: design.scheme.is_linux(),
             needs_raw_flash: design.scheme.is_raw(),
             lifetime_years,
@@ -295,10 +236,10 @@ impl Search<'_> {
     }
 
     /// `chosen` has flash, and is one of those that `is_eligible`.
-    fn conclude(
+    pub(super) fn conclude(
         &mut self,
         chosen: Option<usize>,
-        is_eligible: fn(&Candidate) -> bool,
+        is_eligible: impl Fn(&Candidate) -> bool,
     ) -> Result<Advice, Error> {
         let verdict = chosen.map_or_else(
             || choice::refusal(self.tried.iter().filter(|one| is_eligible(one))),
@@ -330,6 +271,10 @@ impl Search<'_> {
             before: None,
             facts: None,
             if_flushed: None,
+            in_place: None,
+            provisioned: None,
+            devices: self.given.devices.clone(),
+            cautions: Vec::new(),
             without_flash: self.tried[0].clone(),
             front,
             tried: self.tried.clone(),
@@ -338,6 +283,22 @@ impl Search<'_> {
             outcome: self.outcomes[chosen.unwrap_or(0)].clone(),
         })
     }
+}
+
+fn index_bytes(outcome: &Outcome) -> u64 {
+    outcome.layers.values().map(|layer| layer.table_ram_bytes).sum()
+}
+
+fn gains_enough(after: &Outcome, before: &Outcome) -> bool {
+    let means =
+        |paced: &Paced| [paced.read_latency_ms, paced.write_latency_ms, paced.flush_latency_ms];
+    let is_quicker =
+        after.paced.as_ref().zip(before.paced.as_ref()).is_some_and(|(after, before)| {
+            let mut pairs =
+                means(after).into_iter().zip(means(before)).filter_map(|(new, old)| new.zip(old));
+            pairs.any(|(new, old)| old.mean - new.mean >= WORTHWHILE_MS)
+        });
+    is_quicker || before.time.elapsed_s > WORTHWHILE_IOPS * after.time.elapsed_s
 }
 
 fn time_saved(after: &Outcome, before: &Outcome) -> f64 {

@@ -15,7 +15,8 @@ use super::named::Named;
 use super::plan::{Plan, place};
 use super::recorder::Recorder;
 use super::{BuildState, LINUX_KINDS, layout};
-use crate::{Error, Layer, Size, memory};
+use crate::outcome::{Note, NoteKind};
+use crate::{Error, Layer, Size};
 
 /// What a layer's addresses stand for.
 #[derive(Clone, Copy, Debug)]
@@ -271,10 +272,10 @@ impl<'a, P: Payload> Context<'a, P> {
         self.state.used_budgets.borrow_mut().push(key);
         if let Size::Percent(_) = size {
             let pages = self.footprint()?;
-            self.note(format!(
+            self.state.note(NoteKind::BudgetShare.says(format!(
                 "{what} is sized at {size} of the working set of {pages} pages (`--{key}` or \
                  `budget.{key}` sets it)."
-            ));
+            )));
         }
         match self.pages(size)? {
             0 => {
@@ -307,13 +308,15 @@ impl<'a, P: Payload> Context<'a, P> {
 
     /// Fails if the stack's tables, with so many more bytes, would not fit this machine's memory.
     pub(crate) fn reserve(&self, bytes: Bytes) -> Result<(), Error> {
-        let total = Bytes(self.state.reserved.get().0.saturating_add(bytes.0));
-        self.state.reserved.set(total);
-        memory::check(total)
+        self.state.reserved.borrow_mut().grow(bytes)
     }
 
     /// Adds a sentence to the report, such as a choice that was made for the user.
     pub fn note(&self, sentence: String) {
         self.state.note(sentence);
+    }
+
+    pub(crate) fn typed_note(&self, note: Note) {
+        self.state.note(note);
     }
 }

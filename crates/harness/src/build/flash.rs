@@ -6,12 +6,18 @@ use page_device::{Bytes, Device, Payload};
 use timing::Port;
 
 use super::context::Context;
-use crate::{Error, Layer, Size, outcome};
+use crate::{Error, Layer, Size, memory, outcome};
 
 /// As many as the least budget of the papers' flash has.
 const LEAST_DRIVE_PAGES: u64 = 2048;
 /// The lists, counts and ages of a block.
 const BYTES_A_BLOCK: u64 = 112;
+/// A page has an entry in the map, and one for its owner.
+const BYTES_A_PAGE: u64 = 8;
+/// The start of each of those two tables lies in one piece.
+const LEAST_TABLES: Bytes = Bytes(64 << 20);
+/// Caches that copy whole chunks seldom write more pages than this for each that is accessed.
+const WRITES_AN_ACCESS: u64 = 8;
 
 impl<P: Payload> Context<'_, P> {
     /// Brings flash to its start state, with reports on the way, and makes it a layer.
@@ -50,10 +56,22 @@ impl<P: Payload> Context<'_, P> {
         self.state.ssds.borrow_mut().insert(self.index, figures);
     }
 
-    /// Its tables take memory only where they are touched, but each must be able to exist.
+    /// Its tables take memory only where they are touched: by the data that it starts with, and
+    /// by what is written to it.
     pub(crate) fn reserve_flash(&self, geometry: Geometry) -> Result<(), Error> {
-        self.reserve(Bytes(
-            u64::from(geometry.pages()) * 4 + u64::from(geometry.blocks()) * BYTES_A_BLOCK,
-        ))
+        let whole = u64::from(geometry.pages()) * BYTES_A_PAGE;
+        let touched = if whole <= memory::LIMIT.0 / 32 {
+            whole
+        } else {
+            let totals = &self.state.input.profile(self.page_size(), self.state.tracker)?.totals;
+            let written = (totals.page_reads + totals.page_writes).saturating_mul(WRITES_AN_ACCESS);
+            whole.min(LEAST_TABLES.0.saturating_add(written.saturating_mul(BYTES_A_PAGE)))
+        };
+        self.reserve(Bytes(touched + u64::from(geometry.blocks()) * BYTES_A_BLOCK))
+    }
+
+    /// For the data that a drive starts with.
+    pub(crate) fn reserve_used(&self, pages: u64) -> Result<(), Error> {
+        self.reserve(Bytes(pages.saturating_mul(BYTES_A_PAGE)))
     }
 }

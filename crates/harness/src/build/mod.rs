@@ -18,4 +18,4 @@ pub(crate) use plan::{Plan, common_extent};
 pub(crate) use policy::made_elsewhere;
 pub use policy::{AdmissionChoice, PolicyChoice};
 pub(crate) use registry::{FILE_KIND, LINUX_KINDS, Registry};
-pub(crate) use state::{BuildState, no_such_cache};
+pub(crate) use state::BuildState;

@@ -1,6 +1,6 @@
 //! What all the layers of one stack are built for.
 
-use std::cell::{Cell, RefCell};
+use std::cell::RefCell;
 use std::collections::BTreeMap;
 use std::collections::btree_map::Entry;
 use std::rc::Rc;
@@ -8,14 +8,15 @@ use std::sync::Arc;
 
 use cachepolicy::Recording;
 use hashbrown::HashMap;
-use page_device::{Bytes, Fragile, LayerStats, Meter, Nanos, Power, Stamp};
+use page_device::{Fragile, LayerStats, Meter, Nanos, Power, Stamp};
 use timing::{Clock, Pace, Port};
 use workloads::PageSize;
 use workloads::internal::Packing;
 
 use super::Registry;
 use crate::input::OpenWorkload;
-use crate::outcome::Ssd;
+use crate::memory::Claim;
+use crate::outcome::{Note, NoteKind, Ssd};
 use crate::progress::Tracker;
 use crate::scenario::settings::Settings;
 use crate::{Error, Layer};
@@ -29,8 +30,8 @@ pub(crate) struct BuildState<'a> {
     pub(super) packing: Option<&'a Packing>,
     /// Whether the stack is built only for its sizes, and will not run.
     pub(crate) is_dry: bool,
-    pub(super) reserved: Cell<Bytes>,
-    notes: RefCell<Vec<String>>,
+    pub(super) reserved: RefCell<Claim>,
+    notes: RefCell<Vec<Note>>,
     /// The keys of the budget that have sized a layer.
     pub(super) used_budgets: RefCell<Vec<&'static str>>,
     /// The inputs of layers, by their place in the plan: those that the latest stack records, and
@@ -121,10 +122,10 @@ impl<'a> BuildState<'a> {
         self.ports.borrow().values().cloned().collect()
     }
 
-    pub(super) fn note(&self, sentence: String) {
-        let mut notes = self.notes.borrow_mut();
-        if !notes.contains(&sentence) {
-            notes.push(sentence);
+    pub(super) fn note(&self, note: impl Into<Note>) {
+        let (mut notes, note) = (self.notes.borrow_mut(), note.into());
+        if !notes.contains(&note) {
+            notes.push(note);
         }
     }
 
@@ -146,7 +147,7 @@ impl<'a> BuildState<'a> {
     }
 
     /// With one for each budget that was set in vain.
-    pub(crate) fn notes(&self, layers: &[LayerStats]) -> Vec<String> {
+    pub(crate) fn notes(&self, layers: &[LayerStats]) -> Vec<Note> {
         let caches = || layers.iter().filter_map(|layer| layer.cache);
         let used = self.used_budgets.borrow();
         let idle = self.settings.given_budgets.iter().filter(|key| !used.contains(key));
@@ -155,7 +156,7 @@ impl<'a> BuildState<'a> {
             match caches().any(|own| own.flash_writes.is_some() == on_flash) {
                 true => format!(
                     "`--{key}` and `budget.{key}` have no effect, since the layers have their own sizes."
-                ),
+                ).into(),
                 false => no_such_cache(key),
             }
         });
@@ -164,7 +165,13 @@ impl<'a> BuildState<'a> {
 }
 
 /// The note for a key of the budget on a stack without that tier.
-pub(crate) fn no_such_cache(key: &str) -> String {
-    let tier = if key == "ram" { "RAM" } else { key };
-    format!("`--{key}` and `budget.{key}` have no effect, since the stack has no {tier} cache.")
+fn no_such_cache(key: &str) -> Note {
+    let (tier, kind) = if key == "ram" {
+        ("RAM", NoteKind::IdleRamBudget)
+    } else {
+        (key, NoteKind::IdleFlashBudget)
+    };
+    kind.says(format!(
+        "`--{key}` and `budget.{key}` have no effect, since the stack has no {tier} cache."
+    ))
 }

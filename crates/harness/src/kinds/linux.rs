@@ -92,6 +92,7 @@ impl LayerKind for DmCacheKeys {
 #[serde(default, deny_unknown_fields)]
 pub(super) struct WritecacheKeys {
     size: Option<Size>,
+    block: Option<Bytes>,
     high: Option<Size>,
     low: Option<Size>,
 }
@@ -104,6 +105,7 @@ impl LayerKind for WritecacheKeys {
     fn build<P: Payload>(&mut self, context: &mut Context<'_, P>) -> Result<Layer<P>, Error> {
         let (flash, below, pages) = devices(&mut self.size, Mode::Back, context)?;
         let mut config = WritecacheConfig::new(pages, context.page_size().bytes());
+        config.block = self.block.unwrap_or(config.block);
         config.high = share("high", &mut self.high, config.high)?;
         config.low = share("low", &mut self.low, config.low.min(config.high))?;
         Ok(context.layer(LinuxCache::dm_writecache(flash, below, config)?))

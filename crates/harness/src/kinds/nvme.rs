@@ -12,6 +12,7 @@ use super::needed;
 use super::nvme_presets::Preset;
 use super::write_cost::WriteCost;
 use crate::decimal::decimal;
+use crate::outcome::NoteKind;
 use crate::{Context, Error, Layer, LayerKind, Size, outcome};
 
 const RATED_DAYS: f64 = 5.0 * 365.0;
@@ -230,7 +231,7 @@ impl NvmeKeys {
         }
         if used < pages / 2 {
             let share = decimal(100.0 * used as f64 / pages as f64);
-            context.note(format!("The stack starts with {share}% of the SSD in use (`used`), and the rest acts as spare area."));
+            context.typed_note(NoteKind::SsdFill.says(format!("The stack starts with {share}% of the SSD in use (`used`), and the rest acts as spare area.")));
         }
         self.used = Some(Size::Count(used.min(pages)));
         Ok(used)
@@ -250,7 +251,7 @@ impl LayerKind for NvmeKeys {
         let start = *self.start.get_or_insert(Start::Steady);
         if start != Start::Empty {
             config.used_pages = self.used_pages(is_sized, config.pages, context)?;
-            context.reserve(Bytes(config.used_pages.min(config.pages) * 4))?;
+            context.reserve_used(config.used_pages.min(config.pages))?;
         }
         let outline = mechanism.outline(context.page_size().bytes());
         let drive = Nvme::new(nand, config, port.medium().clone(), outline.costs)?;

@@ -4,6 +4,7 @@
 mod inspection;
 mod layer;
 mod nand;
+mod note;
 mod paced;
 mod run;
 mod sampling;
@@ -14,6 +15,8 @@ pub use inspection::{CurvePoint, Inspection, SizeClass, VolumeShare};
 pub use layer::{Cache, Collections, Layer, Measured, Medium};
 pub(crate) use nand::pages_received;
 pub use nand::{Lifetime, Nand, Wear};
+pub(crate) use note::Note;
+pub use note::NoteKind;
 pub use paced::Paced;
 pub(crate) use run::ratio;
 pub use run::{Latency, Outcome, Phase, Restart, SCHEMA, Sample, Shortfall, Time, Workload};

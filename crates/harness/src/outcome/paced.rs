@@ -16,6 +16,8 @@ pub struct Paced {
     pub clock: String,
     /// As in [`Time`](super::Time).
     pub overloaded: bool,
+    /// Under `arrival`, the share of the trace's time for which the busiest drive is asked.
+    pub load: Option<f64>,
     /// Response times.
     pub latency_ms: Latency,
     /// Those of the reads alone.
@@ -40,6 +42,7 @@ impl Paced {
         Self {
             clock: clock.to_owned(),
             overloaded: times.is_overloaded(),
+            load: times.load,
             latency_ms: Latency::of(times.latency),
             read_latency_ms: times.read_latency.map(Latency::of),
             write_latency_ms: times.write_latency.map(Latency::of),

@@ -4,7 +4,7 @@ use indexmap::IndexMap;
 use serde::{Deserialize, Serialize};
 use serde_with::skip_serializing_none;
 
-use super::{Cache, Collections, Layer, Nand, Paced, Sampling, VolumeResult, nand};
+use super::{Cache, Collections, Layer, Nand, Note, NoteKind, Paced, Sampling, VolumeResult, nand};
 
 /// The version of the JSON keys.
 pub const SCHEMA: u32 = 1;
@@ -60,11 +60,30 @@ pub struct Outcome {
     pub phases: Vec<Phase>,
     /// Choices made for the user, and reasons for care.
     pub notes: Vec<String>,
+    /// What each of those is about. Earlier releases stored none.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub note_kinds: Vec<NoteKind>,
     /// The scenario with every size and default filled in.
     pub scenario: serde_json::Value,
 }
 
 impl Outcome {
+    /// Each note with its kind.
+    pub fn typed_notes(&self) -> impl Iterator<Item = (NoteKind, &str)> {
+        let kinds = self.note_kinds.iter().copied().chain(std::iter::repeat(NoteKind::Other));
+        kinds.zip(self.notes.iter().map(String::as_str))
+    }
+
+    pub(crate) fn add_note(&mut self, note: Note) {
+        self.notes.push(note.text);
+        self.note_kinds.push(note.kind);
+    }
+
+    pub(crate) fn drop_notes(&mut self, unwanted: NoteKind) {
+        let kept = self.typed_notes().filter(|(kind, _)| *kind != unwanted);
+        (self.note_kinds, self.notes) = kept.map(|(kind, text)| (kind, text.to_owned())).unzip();
+    }
+
     /// The topmost cache in RAM.
     pub fn ram_cache(&self) -> Option<&Cache> {
         self.caches().find(|cache| cache.flash_writes.is_none())
@@ -97,6 +116,14 @@ impl Outcome {
     /// The life of that flash.
     pub fn lifetime_years(&self) -> Option<f64> {
         self.first_to_wear_out()?.1.years(&self.workload)
+    }
+
+    /// The same for the real drive, where an SSD was scaled down: how long its own rating takes those writes.
+    pub fn full_size_lifetime_years(&self) -> Option<f64> {
+        let (_, layer) = self.first_to_wear_out()?;
+        let scale =
+            layer.ssd.map_or(1.0, |ssd| ssd.rated_size_bytes as f64 / ssd.size_bytes as f64);
+        Some(layer.years(&self.workload)? * scale.max(1.0))
     }
 
     /// How many times the trace's mean rate the stack serves. It is absent where the clock follows

@@ -12,7 +12,9 @@ use super::notes;
 use crate::Error;
 use crate::build::{LINUX_KINDS, Plan};
 use crate::error::Ending;
-use crate::outcome::{Latency, Layer, Outcome, Paced, Rated, Restart, SCHEMA, Ssd, Time, Workload};
+use crate::outcome::{
+    Latency, Layer, Note, Outcome, Paced, Rated, Restart, SCHEMA, Ssd, Time, Workload,
+};
 use crate::replay::{ASSUMED_RATE, Measurements};
 
 /// What is known about a run apart from its measurements.
@@ -28,16 +30,17 @@ pub(super) struct RunFacts<'a> {
     /// By their layer's place in the plan.
     pub(super) ssds: BTreeMap<usize, Ssd>,
     pub(super) scenario: Table,
-    pub(super) notes: Vec<String>,
+    pub(super) notes: Vec<Note>,
 }
 
 impl RunFacts<'_> {
-    pub(super) fn conclude(mut self, measured: Measurements) -> Result<Outcome, Error> {
+    pub(super) fn conclude(self, measured: Measurements) -> Result<Outcome, Error> {
         let workload = self.workload(&measured);
         let time = time(&measured)?;
         let layers = self.layers(&measured, &workload, &time);
         let cautions = notes::all(&measured, &layers, &self.scenario, &workload, &time);
-        self.notes = [measured.notes, self.notes, cautions].concat();
+        let all = measured.notes.into_iter().map(Note::from).chain(self.notes).chain(cautions);
+        let (note_kinds, notes) = all.map(|note| (note.kind, note.text)).unzip();
         let is_flash_cache =
             |own: &&Layer| own.cache.is_some_and(|cache| cache.flash_writes.is_some());
         let ships: Vec<_> = layers
@@ -68,7 +71,8 @@ impl RunFacts<'_> {
             by_volume: measured.by_volume,
             timeline: measured.timeline,
             phases: measured.phases,
-            notes: self.notes,
+            notes,
+            note_kinds,
             scenario: serde_json::to_value(self.scenario).map_err(Error::failed)?,
         })
     }

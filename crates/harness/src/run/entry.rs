@@ -5,9 +5,7 @@ use std::path::Path;
 use workloads::{Request, Written};
 
 use super::{PreparedRun, Runner, TraceSummary};
-use crate::build::no_such_cache;
-use crate::outcome::Inspection;
-use crate::scenario::swap::IDLE_SSD;
+use crate::outcome::{Inspection, NoteKind};
 use crate::{Error, Lab, Outcome, Response, Scenario};
 
 impl Lab {
@@ -42,9 +40,9 @@ impl Lab {
         }
         let mut outcomes = Self::run_named(&runner, runs)?;
         // A size or a drive for all of them is not set in vain if any has that tier.
-        for note in [no_such_cache("ram"), no_such_cache("flash"), IDLE_SSD.to_owned()] {
-            if !outcomes.iter().all(|outcome| outcome.notes.contains(&note)) {
-                outcomes.iter_mut().for_each(|outcome| outcome.notes.retain(|own| *own != note));
+        for kind in [NoteKind::IdleRamBudget, NoteKind::IdleFlashBudget, NoteKind::IdleSsd] {
+            if !outcomes.iter().all(|outcome| outcome.note_kinds.contains(&kind)) {
+                outcomes.iter_mut().for_each(|outcome| outcome.drop_notes(kind));
             }
         }
         Ok(outcomes)

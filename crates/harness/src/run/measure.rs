@@ -12,7 +12,7 @@ use super::{PreparedRun, Runner};
 use crate::build::BuildState;
 use crate::error::Ending;
 use crate::input::{OpenWorkload, Pack};
-use crate::outcome::{self, Restart};
+use crate::outcome::{self, Note, Restart};
 use crate::progress::Pass;
 use crate::replay::{Measurements, Plain, Replay, ResponseSink, Schedule, Stack, Verified};
 use crate::scenario::keys;
@@ -29,7 +29,7 @@ pub(super) struct Findings {
 /// What building a stack has told.
 #[derive(Clone)]
 pub(super) struct Built {
-    pub(super) notes: Vec<String>,
+    pub(super) notes: Vec<Note>,
     /// By their layer's place in the plan.
     pub(super) ssds: BTreeMap<usize, outcome::Ssd>,
     /// The layers' figures, before the first request unless the run crashes.

@@ -6,7 +6,7 @@ use timing::Backlog;
 use toml::{Table, Value};
 
 use crate::decimal::decimal;
-use crate::outcome::{Layer, Ssd, Time, Workload};
+use crate::outcome::{Layer, Note, NoteKind, Ssd, Time, Workload};
 use crate::replay::Measurements;
 
 /// The papers' costs are for pages of up to this size.
@@ -20,16 +20,17 @@ pub(super) fn all(
     scenario: &Table,
     workload: &Workload,
     time: &Time,
-) -> Vec<String> {
+) -> Vec<Note> {
     let notes = [
-        overload(measured),
-        dropped_commits(measured),
-        idle_lanes(measured, layers),
-        fixed_cost_disk(measured, layers, workload),
-        papers_flash(measured, layers),
-        unread_parts(measured, scenario, workload),
+        (NoteKind::Overload, overload(measured)),
+        (NoteKind::Other, dropped_commits(measured)),
+        (NoteKind::Other, idle_lanes(measured, layers)),
+        (NoteKind::Other, fixed_cost_disk(measured, layers, workload)),
+        (NoteKind::Other, papers_flash(measured, layers)),
+        (NoteKind::UnreadParts, unread_parts(measured, scenario, workload)),
     ];
-    notes.into_iter().flatten().chain(wear(layers, workload, time)).collect()
+    let notes = notes.into_iter().filter_map(|(kind, text)| Some(kind.says(text?)));
+    notes.chain(wear(layers, workload, time)).collect()
 }
 
 fn overload(measured: &Measurements) -> Option<String> {
@@ -115,7 +116,7 @@ fn papers_flash(measured: &Measurements, layers: &IndexMap<String, Layer>) -> Op
     })
 }
 
-fn derivation(ssd: &Ssd) -> [Option<String>; 2] {
+fn derivation(ssd: &Ssd) -> [Option<Note>; 2] {
     let derived = format!(
         "By its data sheet the SSD has {:.1}% spare, and {} dies that read a page in {:.0} µs and program one in {:.0} µs.",
         100.0 * ssd.spare,
@@ -131,7 +132,7 @@ fn derivation(ssd: &Ssd) -> [Option<String>; 2] {
         Bytes(ssd.size_bytes),
         digits = if factor < 10.0 { 2 } else { 0 },
     );
-    [Some(derived), (factor != 1.0).then_some(scaled)]
+    [Some(NoteKind::SsdDerived.says(derived)), (factor != 1.0).then(|| scaled.into())]
 }
 
 /// Why the trace's own rate may not hold for years.
@@ -155,7 +156,7 @@ fn poor_rate(workload: &Workload) -> Option<String> {
     ))
 }
 
-fn wear(layers: &IndexMap<String, Layer>, workload: &Workload, time: &Time) -> Vec<String> {
+fn wear(layers: &IndexMap<String, Layer>, workload: &Workload, time: &Time) -> Vec<Note> {
     let rate = match workload.assumed_rate {
         Some(rate) => format!("an assumed {rate}"),
         None => {
@@ -167,8 +168,9 @@ fn wear(layers: &IndexMap<String, Layer>, workload: &Workload, time: &Time) -> V
         notes.extend(layer.ssd.iter().flat_map(derivation).flatten());
         if layer.years(workload).is_none() {
             notes.insert(
-                "Nothing was written to flash, so the run says nothing about its lifetime."
-                    .to_owned(),
+                NoteKind::NoFlashWrites.says(
+                    "Nothing was written to flash, so the run says nothing about its lifetime.",
+                ),
             );
             continue;
         }
@@ -176,20 +178,21 @@ fn wear(layers: &IndexMap<String, Layer>, workload: &Workload, time: &Time) -> V
             Some(_) => "the SSD's rating (`dwpd` or `tbw`)".to_owned(),
             None => format!("{} erases a block (`nand.endurance`)", nand.endurance),
         };
-        notes.insert(format!("Lifetime is for {basis}, at {rate} requests a second (`--rate`)."));
-        notes.extend(poor_rate(workload));
+        notes.insert(
+            NoteKind::LifetimeBasis
+                .says(format!("Lifetime is for {basis}, at {rate} requests a second (`--rate`).")),
+        );
+        notes.extend(poor_rate(workload).map(|text| NoteKind::UntypicalRate.says(text)));
         if time.elapsed_s > 1.05 * workload.duration_s && time.clock != "think" {
-            notes.insert(
-                "The stack is slower than that rate. At its own pace its flash would last longer."
-                    .to_owned(),
-            );
+            notes.insert(NoteKind::SlowerThanRate.says(
+                "The stack is slower than that rate. At its own pace its flash would last longer.",
+            ));
         }
         if !nand.steady_state && layer.ssd.is_none() {
-            notes.insert(
+            notes.insert(NoteKind::NoSteadyState.says(
                 "The run is too short for steady state: the mean block was erased less than twice, \
-                 so wear is understated."
-                    .to_owned(),
-            );
+                 so wear is understated.",
+            ));
         }
     }
     notes.into_iter().collect()

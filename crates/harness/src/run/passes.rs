@@ -3,7 +3,9 @@
 use std::path::Path;
 
 use workloads::internal::{Flushes, Survey, WithFlushes};
-use workloads::{Request, Volume, Workload, WorkloadInfo, Written, for_each_batch, write_trace};
+use workloads::{
+    Request, Stream, Volume, Workload, WorkloadInfo, Written, for_each_batch, write_trace,
+};
 
 use super::{PreparedRun, Runner};
 use crate::Error;
@@ -20,6 +22,35 @@ pub struct TraceSummary {
     pub volumes: Vec<String>,
     /// What was skipped or changed.
     pub notes: Vec<String>,
+}
+
+impl Runner<'_> {
+    /// Gives a run's requests to `each`, a batch at a time, and keeps its workload for later runs.
+    pub fn read_requests(
+        &self,
+        run: &PreparedRun,
+        mut each: impl FnMut(&[Request]),
+    ) -> Result<TraceSummary, Error> {
+        let workload = run.with_its_flushes(self)?;
+        self.read_stream(workload.info(), &mut *workload.stream()?, &mut each)
+    }
+
+    fn read_stream(
+        &self,
+        info: &WorkloadInfo,
+        stream: &mut dyn Stream,
+        each: &mut dyn FnMut(&[Request]),
+    ) -> Result<TraceSummary, Error> {
+        let mut pass = self.tracker.side_pass("reading");
+        for_each_batch(stream, |batch, share| {
+            pass.reach(share);
+            each(batch);
+            Ok::<_, Error>(())
+        })?;
+        let volumes =
+            (0..=u16::MAX).map_while(|volume| stream.volume_name(Volume(volume))).collect();
+        Ok(TraceSummary { info: info.clone(), volumes, notes: stream.notes() })
+    }
 }
 
 impl PreparedRun {
@@ -54,16 +85,7 @@ impl PreparedRun {
         runner: &Runner<'_>,
         each: &mut dyn FnMut(&[Request]),
     ) -> Result<TraceSummary, Error> {
-        let (workload, mut pass) =
-            (self.with_its_flushes(runner)?, runner.tracker.side_pass("reading"));
-        let mut stream = workload.last_stream()?;
-        for_each_batch(&mut *stream, |batch, share| {
-            pass.reach(share);
-            each(batch);
-            Ok::<_, Error>(())
-        })?;
-        let volumes =
-            (0..=u16::MAX).map_while(|volume| stream.volume_name(Volume(volume))).collect();
-        Ok(TraceSummary { info: workload.info().clone(), volumes, notes: stream.notes() })
+        let workload = self.with_its_flushes(runner)?;
+        runner.read_stream(workload.info(), &mut *workload.last_stream()?, each)
     }
 }

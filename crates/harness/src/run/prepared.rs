@@ -11,6 +11,7 @@ use workloads::{PageSize, Profile};
 use super::Runner;
 use crate::build::{Plan, common_extent};
 use crate::input::{OpenWorkload, Pack, WorkloadSettings};
+use crate::outcome::Note;
 use crate::scenario::settings::Settings;
 use crate::share::Share;
 use crate::{Error, Lab, Scenario};
@@ -21,7 +22,7 @@ pub struct PreparedRun {
     /// Its keys as the user wrote them.
     pub(super) written: Table,
     pub(super) summary: Option<String>,
-    pub(super) notes: Vec<String>,
+    pub(super) notes: Vec<Note>,
     /// The files from which its scenario was read.
     pub(super) read_from: Vec<PathBuf>,
     pub(super) settings: Settings,

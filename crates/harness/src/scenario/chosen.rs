@@ -7,6 +7,7 @@ use super::hardware::{DISKS, USUAL_SSD, is_of_kind, preset_of};
 use super::settings::Budget;
 use super::swap::{one_key, owns_raw_flash, put_ssd};
 use crate::Error;
+use crate::outcome::{Note, NoteKind};
 
 const COMPARED: [&str; 15] = [
     "ram-disk",
@@ -68,10 +69,9 @@ impl Scenario {
         // Or else a larger cache would gain just by ending with more work undone.
         if !table.contains_key("finish") {
             table.insert("finish".to_owned(), "drain".into());
-            notes.push(
-                "Each run ends by writing its dirty pages to the disk, and that time counts."
-                    .to_owned(),
-            );
+            notes.push(NoteKind::Drained.says(
+                "Each run ends by writing its dirty pages to the disk, and that time counts.",
+            ));
         }
         let cache = table.get("layers").and_then(|layers| layers.get("cache"));
         let takes_budget = cache.is_some_and(|cache| cache.get("size").is_none());
@@ -81,7 +81,7 @@ impl Scenario {
         if let Some(flash) =
             flash.find(|layer| owns_raw_flash(layer) || is_of_kind(layer, &["page-ftl", "nvme"]))
         {
-            notes.splice(..0, choose_flash(flash, named_ssd.is_some()));
+            notes.splice(..0, choose_flash(flash, named_ssd.is_some()).map(Note::from));
             let has_size = flash.contains_key("size")
                 || flash.get("nand").is_some_and(|nand| {
                     nand.get("drive").unwrap_or(nand).get("size").is_some()
@@ -96,12 +96,12 @@ impl Scenario {
         }
         let Some(Value::Table(layers)) = table.get_mut("layers") else { return scenario };
         let Some(Value::Table(disk)) = layers.get_mut("hdd") else { return scenario };
-        notes.splice(..0, choose_disk(disk));
+        notes.splice(..0, choose_disk(disk).map(Note::from));
         if is_of_kind(disk, &["hdd", "volume", "nvme"]) {
             let is_bare = self.is_compared && layers.len() == 1;
             let mut tables = layers.values().filter_map(Value::as_table);
             if self.is_compared || tables.any(|layer| is_of_kind(layer, &["buffer-pool"])) {
-                notes.push(PARTIAL_WRITES.to_owned());
+                notes.push(PARTIAL_WRITES.to_owned().into());
             }
             let layers = layers.iter_mut().filter_map(|(_, layer)| layer.as_table_mut());
             layers.for_each(|layer| suit_to_a_real_disk(layer, is_bare));

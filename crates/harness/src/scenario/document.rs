@@ -7,6 +7,7 @@ use std::path::{Path, PathBuf};
 use toml::{Table, Value};
 
 use super::{every_nand, keys, origin, presets, text};
+use crate::outcome::Note;
 use crate::{Error, Outcome};
 
 const LARGEST_FILE: u64 = 16 << 20;
@@ -19,7 +20,7 @@ pub struct Scenario {
     /// What it is, from the comment in its first line.
     pub(crate) summary: Option<String>,
     /// What was done to it that its report should mention.
-    pub(crate) notes: Vec<String>,
+    pub(crate) notes: Vec<Note>,
     /// Whether tierlab chose it, and so also chooses what it leaves open.
     pub(super) is_chosen: bool,
     /// Whether it is one of the [`designs`](Self::designs), which all read a page before writing a part of it.
@@ -164,6 +165,17 @@ impl Scenario {
                 *path = folder.join(relative).display().to_string().into();
             }
         }
+    }
+
+    /// The files that it was read from, and those that it names as its trace.
+    pub fn input_files(&self) -> Vec<PathBuf> {
+        let trace = self.table.get("workload").and_then(|workload| workload.get("trace"));
+        let names = match trace {
+            Some(Value::Array(names)) => names.iter().collect(),
+            other => Vec::from_iter(other),
+        };
+        let files = names.into_iter().filter_map(Value::as_str).map(PathBuf::from);
+        files.chain(self.read_from.iter().cloned()).collect()
     }
 
     /// The name under which reports show it.

@@ -8,6 +8,7 @@ use super::hardware::{self, Hardware, PAPER, SSDS, is_of_kind, preset_of, text};
 use super::lenient::is_same_name;
 use super::{Scenario, keys};
 use crate::Error;
+use crate::outcome::NoteKind;
 
 /// The layer that a name or a file stands for; `None` for the papers' hardware.
 fn drive_layer(what: &str, drive: &Path, known: &[&Hardware]) -> Result<Option<Table>, Error> {
@@ -150,7 +151,8 @@ impl Scenario {
             layers.iter_mut().filter(|(layer, _)| !(is_paper && is_of_kind(layer, &["disk"])));
         swapped.for_each(|(layer, _)| **layer = new.clone());
         if layers.is_empty() {
-            self.notes.push("`--disk` has no effect, since the stack has no disk.".to_owned());
+            self.notes
+                .push("`--disk` has no effect, since the stack has no disk.".to_owned().into());
         }
         Ok(())
     }
@@ -179,7 +181,7 @@ impl Scenario {
             }
         }
         if is_stack && layers.is_empty() {
-            self.notes.push(IDLE_SSD.to_owned());
+            self.notes.push(NoteKind::IdleSsd.says(IDLE_SSD));
         }
         self.named_ssd = Some(new.unwrap_or_else(|| one_key("nand", Table::new())));
         Ok(())
@@ -192,5 +194,4 @@ impl Scenario {
     }
 }
 
-pub(crate) const IDLE_SSD: &str =
-    "`--ssd` has no effect, since the stack has no flash that it could swap.";
+const IDLE_SSD: &str = "`--ssd` has no effect, since the stack has no flash that it could swap.";

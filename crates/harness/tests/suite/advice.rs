@@ -1,7 +1,9 @@
 //! The advisor's verdicts, and its search against trying everything.
 
-use harness::advice::{Advice, Candidate, Goals, Verdict};
+use harness::advice::{Advice, Candidate, Goals, Verdict, WriteMode};
 use harness::{Lab, Scenario, Size};
+use proptest::prelude::*;
+use proptest::test_runner::RngSeed;
 
 const SKEWED: &str = "generator = 'zipf', pages = 4000, requests = 25000";
 
@@ -88,7 +90,9 @@ const SERVER: &str = "generator = 'server', size = '64MiB', requests = 3000";
 
 #[test]
 fn a_block_trace_gets_a_cache_that_linux_ships_on_the_real_drive_and_no_pool() {
-    let advice = on_a_drive(SERVER, Goals::default());
+    let mut goals = Goals::default();
+    goals.write = Some(WriteMode::Any);
+    let advice = on_a_drive(SERVER, goals);
     let (deploy, safe) = (advice.deploy.unwrap(), advice.write_through.unwrap());
     assert_eq!(advice.recommended.as_ref(), Some(&deploy.design));
     assert!(deploy.design.writes_back() && deploy.most_dirty_bytes.is_some());
@@ -105,15 +109,58 @@ fn a_block_trace_gets_a_cache_that_linux_ships_on_the_real_drive_and_no_pool() {
 
 #[test]
 #[ignore = "exhaustive"]
-fn asking_for_ram_gives_a_pool_that_no_index_crowds_out() {
+fn asking_for_ram_gives_a_pool_of_what_the_indexes_leave() {
     let goals = Goals::default().with_ram(Size::Percent(2.0)).with_flash(Size::Percent(200.0));
     let advice = on_a_drive(SERVER, goals);
     let fit: Vec<_> = advice.tried.iter().filter(|one| one.meets_limits).collect();
     assert!(fit.len() > 1 && fit.len() < advice.tried.len());
-    assert!(
-        fit.iter()
-            .all(|one| one.pool_bytes as f64 > 0.48 * advice.assumptions.most_ram_bytes as f64)
-    );
+    let limit = advice.assumptions.most_ram_bytes as f64;
+    assert!(fit.iter().all(|one| (0.9 * limit..=limit).contains(&(one.ram_bytes as f64))));
+}
+
+/// What the advisor goes by: the time saved, less ten points each for writing back and for erasing the disk.
+fn merit(advice: &Advice) -> Option<f64> {
+    let design = &advice.deploy.as_ref()?.design;
+    Some(
+        design.time_saved
+            - 0.1 * f64::from(u8::from(design.writes_back()) + u8::from(design.erases_disk)),
+    )
+}
+
+proptest! {
+    #![proptest_config(ProptestConfig { cases: 12, max_shrink_iters: 0, rng_seed: RngSeed::Fixed(1), ..Default::default() })]
+
+    #[test]
+    #[ignore = "exhaustive"]
+    fn a_looser_limit_never_gives_worse_advice(
+        seed in 1..1000u64,
+        limit in 0..4u8,
+        tight in 0..4u32,
+        looser in 1..4u32,
+    ) {
+        let text = format!(
+            "seed = {seed}\nworkload = {{ generator = 'server', size = '128MiB', requests = 2000 }}\nlayers.ssd.size = '2GB'"
+        );
+        let advise = |step: u32| {
+            let (mut goals, times) = (Goals::default(), 1u64 << step);
+            match limit {
+                0 => goals = goals.with_flash(Size::Count(2048 * times)),
+                1 => goals.most_price = Some(0.02 * times as f64),
+                2 => goals.least_lifetime_years = Some(0.3 / times as f64),
+                _ => goals = goals.with_ram(Size::Count(8 * times)),
+            }
+            Lab::default().advise(&Scenario::parse("s", &text).unwrap(), &goals).unwrap()
+        };
+        let (before, after) = (advise(tight), advise(tight + looser));
+        if limit == 3 {
+            // More RAM speeds the bare disk up too, so only the stacks themselves can be compared.
+            let iops = |advice: &Advice| advice.recommended.as_ref().map_or(0.0, |one| one.iops);
+            prop_assert!(after.deploy.is_some() || before.deploy.is_none() || iops(&after) >= iops(&before));
+        } else {
+            // The smallest design within two points of the best is taken.
+            prop_assert!(merit(&after).map(|merit| merit + 0.02) >= merit(&before), "{:?} {:?}", before.recommended, after.recommended);
+        }
+    }
 }
 
 #[test]

@@ -23,6 +23,21 @@ pub(super) struct Fill {
     pub(super) percent_in_use: u64,
 }
 
+/// Above each percentage of buckets in use, so many more are freed a second for each further point.
+const URGENCY: [(u64, u64); 3] = [(50, 1), (57, 10), (64, 1000)];
+
+impl Fill {
+    /// A little dirty data can pin most buckets, and must then go sooner than its amount says.
+    fn rate_to_free_buckets(&self) -> Option<f64> {
+        let dirty_in_a_bucket = self.dirty / self.buckets_in_use as f64;
+        if dirty_in_a_bucket > self.bucket / 4.0 {
+            return None;
+        }
+        let (from, slope) = URGENCY.into_iter().rfind(|&(from, _)| self.percent_in_use > from)?;
+        Some((slope * (self.percent_in_use - from)) as f64 * dirty_in_a_bucket)
+    }
+}
+
 #[derive(Debug)]
 pub(super) struct Rate {
     bytes_a_second: f64,
@@ -51,22 +66,15 @@ impl Rate {
             self.bytes_a_second = f64::INFINITY;
             return;
         }
-        let (excess, a_bucket) =
-            (fill.dirty - fill.target, fill.dirty / fill.buckets_in_use as f64);
-        // Little dirty data can pin most buckets. It then frees so many of them a second.
-        let buckets_a_second = match fill.percent_in_use {
-            _ if a_bucket * 4.0 > fill.bucket => None,
-            ..=50 => None,
-            percent @ ..=57 => Some(percent - 50),
-            percent @ ..=64 => Some(10 * (percent - 57)),
-            percent => Some(1000 * (percent - 64)),
-        };
-        let urgent = buckets_a_second.map_or(f64::MIN, |buckets| buckets as f64 * a_bucket);
-        if (excess < 0.0 && self.integral > 0.0) || (excess > 0.0 && self.paid_until >= now) {
+        let excess = fill.dirty - fill.target;
+        // An excess is remembered only while the disk keeps up, and a shortfall only undoes that.
+        let is_remembered = if excess > 0.0 { self.paid_until >= now } else { self.integral > 0.0 };
+        if is_remembered {
             self.integral += excess * UPDATE_PERIOD.as_secs_f64();
         }
-        self.bytes_a_second =
-            (urgent.max(excess / PROPORTIONAL_S) + self.integral / INTEGRAL_S2).max(LEAST_RATE);
+        let for_excess = excess / PROPORTIONAL_S;
+        let present = fill.rate_to_free_buckets().map_or(for_excess, |rate| rate.max(for_excess));
+        self.bytes_a_second = (present + self.integral / INTEGRAL_S2).max(LEAST_RATE);
     }
 
     /// Gives the time at which more may be written. It runs at most 2 s behind, and waits at most 2.5 s.

@@ -9,8 +9,8 @@ use crate::scheme::Access;
 
 const STREAMS: usize = 128;
 const LONGEST_PAUSE: Nanos = Nanos(5 * SECOND.0);
-/// Lengths are kept in such parts of a page, so that their mean is not rounded away.
-const PARTS: u64 = 4096;
+/// The weight of the latest stream in the running mean of their lengths.
+const WEIGHT: f64 = 0.125;
 
 #[derive(Clone, Copy, Debug, Default)]
 struct Stream {
@@ -30,7 +30,7 @@ pub(super) struct Streams {
     by_age: Lists,
     ios: u64,
     latest_length: u64,
-    mean_length: u64,
+    mean_length: f64,
 }
 
 fn hash(page: u64) -> u64 {
@@ -45,7 +45,7 @@ impl Streams {
         let shared = u64::from(access.starts_mid_page());
         let continued = self.newest_that_ends_at(page.0.wrapping_add(shared), now);
         if continued.is_none() {
-            self.mean_length = (7 * self.mean_length + self.latest_length * PARTS) / 8;
+            self.mean_length += WEIGHT * (self.latest_length as f64 - self.mean_length);
         }
         self.latest_length =
             continued.map_or(0, |slot| self.streams[slot.index()].pages - shared) + remaining;
@@ -55,7 +55,7 @@ impl Streams {
             continued,
             Stream { next, pages: self.latest_length, time: now, io: self.ios },
         );
-        self.latest_length.max(self.mean_length / PARTS)
+        self.latest_length.max(self.mean_length as u64)
     }
 
     fn newest_that_ends_at(&self, page: u64, now: Nanos) -> Option<Slot> {

@@ -10,6 +10,21 @@ use crate::devices::SECOND;
 /// The more misses fall on regions from this level up, the more the ranking is trusted.
 const HOT: u32 = LEVELS * 3 / 4;
 
+/// What follows from the share of the misses that the ranking has foreseen.
+struct Trust {
+    from_share: f64,
+    /// The level from which a region's chunks are promoted, and the levels that a miss raises it.
+    promotes_from: u32,
+    climb: u32,
+}
+
+/// A ranking that foresees few misses promotes only from its top, and climbs fast to catch up.
+const TRUST: [Trust; 3] = [
+    Trust { from_share: 0.0, promotes_from: HOT, climb: 4 },
+    Trust { from_share: 1.0 / 16.0, promotes_from: LEVELS / 2, climb: 2 },
+    Trust { from_share: 1.0 / 8.0, promotes_from: 0, climb: 1 },
+];
+
 #[derive(Debug)]
 pub(super) struct HotSpots {
     regions: PageIndex,
@@ -32,11 +47,9 @@ pub(super) struct HotSpots {
 
 impl HotSpots {
     pub(super) fn new(cache_chunks: u64, disk_chunks: u64, scale: f64) -> Self {
-        let (most_regions, mut chunks_a_region) =
-            ((cache_chunks / 4).max((1024.0 * scale).ceil() as u64), 16);
-        while chunks_a_region > 1 && chunks_a_region * most_regions > disk_chunks {
-            chunks_a_region /= 2;
-        }
+        let most_regions = (cache_chunks / 4).max((1024.0 * scale).ceil() as u64);
+        // The largest power of two with which all the regions still fit on the disk.
+        let chunks_a_region = 1 << (disk_chunks / most_regions.max(1)).clamp(1, 16).ilog2();
         Self {
             regions: PageIndex::default(),
             most_regions,
@@ -81,18 +94,15 @@ impl HotSpots {
         level >= self.threshold
     }
 
-    /// A ranking that foresees few misses gets a high threshold, and climbs fast to catch up.
+    /// Follows each I/O.
     pub(super) fn reassess(&mut self, now: Nanos) {
         self.ios += 1;
-        let steps;
-        (self.threshold, steps) = match (self.hot_misses * 16).checked_div(self.misses) {
-            None | Some(0) => (HOT, 4),
-            Some(1) => (LEVELS / 2, 2),
-            _ => (0, 1),
-        };
+        let foreseen = self.hot_misses as f64 / self.misses.max(1) as f64;
+        let trust = TRUST.iter().rfind(|trust| foreseen >= trust.from_share).unwrap_or(&TRUST[0]);
+        self.threshold = trust.promotes_from;
         if now > self.next_second {
-            (self.steps, self.hot_misses, self.misses, self.next_second) =
-                (steps, 0, 0, now + SECOND);
+            (self.steps, self.next_second) = (trust.climb, now + SECOND);
+            (self.hot_misses, self.misses) = (0, 0);
         }
         if now > self.next_period {
             self.next_period = now + self.period;

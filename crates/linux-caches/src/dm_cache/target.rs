@@ -4,7 +4,9 @@ use std::collections::BTreeSet;
 use std::ops::Range;
 
 use cachepolicy::Slot;
-use page_device::{Bytes, ConfigError, Device, DeviceError, Meter, Nanos, PageId, Payload};
+use page_device::{
+    Bytes, ConfigError, Description, Device, DeviceError, Meter, Nanos, PageId, Payload,
+};
 
 use super::chunks::Chunks;
 use super::hot_spots::HotSpots;
@@ -55,7 +57,7 @@ pub(crate) struct DmCache {
 impl DmCache {
     pub(crate) fn new(
         config: DmCacheConfig,
-        disk_pages: Option<u64>,
+        disk: Description,
     ) -> Result<(Self, u64), ConfigError> {
         let DmCacheConfig { size, page_size, chunk, scale, write } = config;
         ensure(write != Mode::Around, || {
@@ -71,13 +73,14 @@ impl DmCache {
         ensure(slots > 0, || {
             format!("{size} pages do not hold a chunk of {chunk} beside the metadata")
         })?;
-        let disk_chunks = disk_pages.unwrap_or(u64::MAX) / chunk;
+        let [disk_chunks, real_chunks] = [disk.capacity, disk.capacity.or(disk.mapped_capacity)]
+            .map(|pages| pages.unwrap_or(u64::MAX) / chunk);
         let cache = Self {
             config,
             slots,
             disk_chunks,
             chunks: Chunks::new(scale),
-            hot_spots: HotSpots::new(slots, disk_chunks, scale),
+            hot_spots: HotSpots::new(slots, real_chunks, scale),
             moves: Vec::new(),
             claimed_slots: 0,
             latest: Default::default(),

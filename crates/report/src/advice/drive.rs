@@ -1,31 +1,30 @@
-//! The answer for a real SSD: what to set up, and what that gains.
+//! The table, the scripts and the method of the answer for a real SSD.
 
-use harness::advice::{Advice, Candidate, Facts, IfFlushed, Setup, Verdict};
-use harness::outcome::Latency;
+use harness::advice::{Advice, Setup};
+use harness::outcome::NoteKind;
 
-use super::{costing, lasting, limits, obstacles};
+use super::{lasting, limits, notes_without};
 use crate::metrics::Row;
-use crate::number::{bytes, count, millis, percent, real};
+use crate::number::{bytes, count, duration, latency, percent, real};
 
-/// A research design is worth a sentence of praise if it saves this much more.
-const CLEAR_LEAD: f64 = 0.02;
 const MOST_HEADROOM: f64 = 1000.0;
-const USUAL_WARRANTY_YEARS: f64 = 5.0;
 
 /// Each set-up that the answer has, with its label.
 pub(super) fn setups(advice: &Advice) -> impl Iterator<Item = (String, &Setup)> + Clone {
     let cache =
         |setup: &Setup| format!("{}, {}", setup.design.scheme, bytes(setup.design.flash_bytes));
     let all = [
-        advice.before.as_ref().map(|own| ("No SSD".to_owned(), own)),
-        advice.deploy.as_ref().map(|own| (cache(own), own)),
-        advice.write_through.as_ref().map(|own| (cache(own), own)),
+        advice.before.as_ref().map(|setup| ("No SSD".to_owned(), setup)),
+        advice.deploy.as_ref().map(|setup| (cache(setup), setup)),
+        advice.write_through.as_ref().map(|setup| (cache(setup), setup)),
+        advice.in_place.as_ref().map(|setup| (cache(setup), setup)),
+        advice.provisioned.as_ref().map(|setup| ("No SSD, faster volume".to_owned(), setup)),
         advice
             .own_engine
             .as_ref()
-            .filter(|own| own.design.helps())
-            .map(|own| (format!("{} (research)", cache(own)), own)),
-        advice.all_on_ssd.as_ref().map(|own| ("All on the SSD".to_owned(), own)),
+            .filter(|setup| setup.design.helps())
+            .map(|setup| (format!("{} (research)", cache(setup)), setup)),
+        advice.all_on_ssd.as_ref().map(|setup| ("All on the SSD".to_owned(), setup)),
     ];
     all.into_iter().flatten()
 }
@@ -35,170 +34,26 @@ fn times(headroom: f64) -> String {
     if headroom > MOST_HEADROOM { format!("over {}", real(MOST_HEADROOM)) } else { real(headroom) }
 }
 
-fn gain(after: &Setup, before: &Setup) -> String {
-    let change = |what: &str, of: fn(&Setup) -> Option<Latency>| {
-        Some(format!(
-            "{what} take {} in place of {}",
-            millis(of(after)?.mean),
-            millis(of(before)?.mean)
-        ))
-    };
-    let changes = [
-        change("reads", |setup| setup.read_latency_ms),
-        change("writes", |setup| setup.write_latency_ms),
-        change("commits", |setup| setup.flush_latency_ms),
-    ];
-    let load = match after.headroom.zip(before.headroom) {
-        Some((after, before)) if after.min(before) <= MOST_HEADROOM => {
-            format!("{} times the trace's mean load, in place of {}", times(after), times(before))
-        }
-        _ => {
-            format!("{} IOPS, in place of {}", real(after.design.iops), real(before.design.iops))
-        }
-    };
-    let mut changes: Vec<_> = changes.into_iter().flatten().collect();
-    if let [_, .., last] = &mut changes[..] {
-        last.insert_str(0, "and ");
-    }
-    format!("With it, {}. It could take {load}.", changes.join(", "))
-}
-
-fn wear(advice: &Advice, setup: &Setup) -> Option<String> {
-    let (life, written) = setup.design.lifetime_years.zip(setup.terabytes_a_year)?;
-    let remark = match life < USUAL_WARRANTY_YEARS {
-        true if advice.assumptions.least_lifetime_years.is_none() => {
-            " That is short; `--lifetime 5` asks for five years."
-        }
-        _ => "",
-    };
-    Some(format!(
-        "The SSD receives {} TB a year, so its rating lasts {}.{remark}",
-        real(written),
-        lasting(&setup.design)
-    ))
-}
-
-fn saving(setup: &Setup) -> String {
-    match setup.design.time_saved {
-        saved @ 0.005.. => format!("saves {} of the time", percent(saved)),
-        _ => "saves no time".to_owned(),
-    }
-}
-
-fn risk(advice: &Advice, deploy: &Setup) -> Option<String> {
-    let at_stake = deploy
-        .most_dirty_bytes
-        .map_or("its dirty data".to_owned(), |most| format!("up to {} of dirty data", bytes(most)));
-    let safe = match &advice.write_through {
-        Some(safe) => format!(
-            "The best that writes through is {}, on {}: it {}",
-            safe.design.description,
-            bytes(safe.design.flash_bytes),
-            saving(safe)
-        ),
-        None => "Nothing that writes through meets the limits".to_owned(),
-    };
-    deploy.design.writes_back().then(|| {
-        format!(
-            "It writes back, so a lost SSD takes {at_stake} with it: use a mirrored pair. {safe}."
-        )
-    })
-}
-
-fn if_flushed(other: &IfFlushed) -> String {
-    let answer = match &other.deploy {
-        Some(deploy) => format!(
-            "use {}, on {}. That {}, and the SSD lasts {}. {}",
-            deploy.design.description,
-            bytes(deploy.design.flash_bytes),
-            saving(deploy),
-            lasting(&deploy.design),
-            gain(deploy, &other.before)
-        ),
-        None => "no cache that Linux ships is worth it.".to_owned(),
-    };
-    format!(
-        "That is if no write was flushed, which this trace does not record. If every write was, {answer} \
-         `--flushes every-write` gives that answer in full, and `--flushes N` the one for N flushes a second."
-    )
-}
-
-pub(super) fn conclusion(advice: &Advice, before: &Setup, facts: &Facts) -> Vec<String> {
-    let mut lines = Vec::new();
-    let to_beat = advice.deploy.as_ref().map_or(0.0, |own| own.design.time_saved);
-    let whole = advice.all_on_ssd.as_ref().filter(|own| {
-        own.design.meets_limits && own.design.helps() && own.design.time_saved > to_beat
-    });
-    if let Some(whole) = whole {
-        lines.push(format!(
-            "Put it all on the SSD, if the volume fits: the trace stays within {}, and the SSD has {}. That {}.",
-            bytes(facts.span_bytes), bytes(facts.ssd_bytes), saving(whole)
-        ));
-    }
-    let lead = |words: &str| match whole {
-        Some(_) => format!("If it does not fit, {}", words.to_lowercase()),
-        None => words.to_owned(),
-    };
-    let linux = || advice.tried.iter().filter(|one| one.deployable);
-    match (&advice.deploy, advice.verdict) {
-        (Some(deploy), _) => {
-            let design = &deploy.design;
-            lines.push(format!(
-                "{} {}, on {} of the SSD. That {}{}.",
-                lead("Use"),
-                design.description,
-                bytes(design.flash_bytes),
-                saving(deploy),
-                costing(advice, design)
-            ));
-            lines.push(gain(deploy, before));
-            lines.extend(wear(advice, deploy).into_iter().chain(risk(advice, deploy)));
-        }
-        (None, Verdict::FlashDoesNotHelp) => {
-            let (opening, best) = (lead("No cache"), percent(facts.most_time_saved));
-            let is_too_risky = |one: &&Candidate| one.writes_back() && one.helps();
-            let gains =
-                linux().filter(is_too_risky).any(|one| one.time_saved == facts.most_time_saved);
-            lines.push(match gains {
-                true => format!(
-                    "{opening} that Linux ships is worth it: the best saves {best} of the time, too little for the risk of writing back."
-                ),
-                false => format!("{opening} that Linux ships helps: the best saves {best} of the time."),
-            });
-        }
-        _ => lines.extend(obstacles(advice, linux())),
-    }
-    lines.extend(advice.if_flushed.as_deref().map(if_flushed));
-    lines.extend(advice.own_engine.as_ref().map(|engine| {
-        let (name, size) = (&engine.design.description, bytes(engine.design.flash_bytes));
-        match engine.design.helps() && engine.design.time_saved > to_beat + CLEAR_LEAD {
-            true => format!("If you write your own engine: {name} {}, on {size}.", saving(engine)),
-            false => "No research design does clearly better.".to_owned(),
-        }
-    }));
-    lines
-}
-
 pub(super) fn rows(advice: &Advice) -> Vec<Row> {
     type Column = (&'static str, fn(&Setup) -> Option<String>);
     let columns: [Column; 13] = [
-        ("Mean read", |own| Some(millis(own.read_latency_ms?.mean))),
-        ("p99 read", |own| Some(millis(own.read_latency_ms?.p99))),
-        ("Mean write", |own| Some(millis(own.write_latency_ms?.mean))),
-        ("p99 write", |own| Some(millis(own.write_latency_ms?.p99))),
-        ("Mean commit", |setup| Some(millis(setup.flush_latency_ms?.mean))),
-        ("p99 commit", |setup| Some(millis(setup.flush_latency_ms?.p99))),
-        ("Max IOPS", |own| own.outcome.time.iops.map(real)),
-        ("Headroom", |own| Some(format!("{}×", times(own.headroom?)))),
-        ("Read hits", |own| own.outcome.flash_cache()?.read_hit_ratio.map(percent)),
-        ("TB per year", |own| own.terabytes_a_year.map(real)),
-        ("SSD life", |own| Some(lasting(&own.design))),
-        ("RAM", |own| Some(bytes(own.design.ram_bytes)).filter(|_| own.design.ram_bytes > 0)),
-        ("Price", |own| Some(real(own.design.price))),
+        ("Mean read", |setup| Some(latency(setup.read_latency_ms?.mean))),
+        ("p99 read", |setup| Some(latency(setup.read_latency_ms?.p99))),
+        ("Mean write", |setup| Some(latency(setup.write_latency_ms?.mean))),
+        ("p99 write", |setup| Some(latency(setup.write_latency_ms?.p99))),
+        ("Mean commit", |setup| Some(latency(setup.flush_latency_ms?.mean))),
+        ("p99 commit", |setup| Some(latency(setup.flush_latency_ms?.p99))),
+        ("Max IOPS", |setup| setup.outcome.time.iops.map(real)),
+        ("Peak headroom", |setup| Some(format!("{}×", times(setup.headroom?)))),
+        ("Read hits", |setup| setup.outcome.flash_cache()?.read_hit_ratio.map(percent)),
+        ("TB per year", |setup| setup.terabytes_a_year.map(real)),
+        ("SSD life", |setup| setup.design.lifetime_years.map(|_| lasting(&setup.design))),
+        ("RAM", |setup| Some(bytes(setup.design.ram_bytes)).filter(|_| setup.design.ram_bytes > 0)),
+        ("Price", |setup| Some(real(setup.design.price)).filter(|_| setup.design.flash_bytes > 0)),
     ];
     let is_shown = |(label, cell): &&Column| {
         (*label != "Price" || advice.assumptions.has_prices)
-            && setups(advice).any(|(_, own)| cell(own).is_some())
+            && setups(advice).any(|(_, setup)| cell(setup).is_some())
     };
     let shown: Vec<_> = columns.iter().filter(is_shown).collect();
     let header =
@@ -213,17 +68,41 @@ pub(super) fn rows(advice: &Advice) -> Vec<Row> {
 }
 
 pub(super) fn scripts(advice: &Advice) -> Vec<(String, Vec<String>)> {
-    let useful = [&advice.deploy, &advice.write_through]
-        .into_iter()
-        .flatten()
-        .filter(|own| own.design.helps());
-    let script = |own: &Setup| {
-        (
-            format!("To set up {}, as root and with your own device names:", own.design.scheme),
-            own.commands.clone(),
-        )
+    let of_cache = |cache: &Setup| {
+        let name = cache.design.scheme;
+        let names = [
+            if cache.design.erases_disk { "/dev/DISK, VG" } else { "VG, LV" },
+            if cache.design.writes_back() { "/dev/SSD and /dev/SSD2" } else { "/dev/SSD" },
+        ];
+        [
+            (
+                format!(
+                    "To set up {name}, paste this as root, with your own names for {}:",
+                    names.join(", ")
+                ),
+                cache.commands.clone(),
+            ),
+            ("To check that it works:".to_owned(), cache.check.clone()),
+            (format!("To remove it{}:", undo_time(cache)), cache.undo.clone()),
+            ("To start without a dead SSD:".to_owned(), cache.recover.clone()),
+        ]
     };
-    useful.map(script).collect()
+    [&advice.deploy, &advice.in_place].into_iter().flatten().flat_map(of_cache).collect()
+}
+
+fn undo_time(cache: &Setup) -> String {
+    let usual = match cache.undo_s.zip(cache.most_dirty_bytes) {
+        Some((time, dirty)) => format!(
+            ", which takes an idle disk about {} for {} of dirty data",
+            duration(time),
+            bytes(dirty)
+        ),
+        None => ", which is quick with no dirty data".to_owned(),
+    };
+    let after_a_crash = cache.undo_after_crash_s.map(|time| {
+        format!(". After a crash dm-cache counts every chunk as dirty, and a full cache then takes about {}", duration(time))
+    });
+    usual + &after_a_crash.unwrap_or_default()
 }
 
 pub(super) fn notes(advice: &Advice, before: &Setup) -> Vec<String> {
@@ -231,33 +110,41 @@ pub(super) fn notes(advice: &Advice, before: &Setup) -> Vec<String> {
         0 => "There is no cache in RAM, as suits a trace taken below the page cache; `--ram` adds one.".to_owned(),
         size => format!("A buffer pool of up to {} stands above it all (`--ram`).", bytes(size)),
     };
+    let start = if before.outcome.workload.warmup_requests > 0 {
+        "the end of the warm-up"
+    } else {
+        "an empty cache"
+    };
     let method = format!(
-        "Of {} designs {} were run, each from an empty cache until its dirty data was on the disk. The time saved is the \
-         mean of two shares: of the response time, and of the time at full load, which is {} requests at once.",
+        "Of {} designs {} were run, each from {start} until its dirty data was on the disk. Latencies are at the trace's own \
+         load, IOPS at saturation are at queue depth {}, and headroom is those IOPS divided by the busiest second's.",
         count(advice.grid_size),
         count(advice.tried.len() as u64),
         before.outcome.scenario["clients"].as_u64().unwrap_or(1)
     );
-    let with_ssd = setups(advice).nth(1).map_or(before, |(_, own)| own);
-    // The rest is said above, in other words.
-    let is_new = |note: &&String| {
-        ![
-            "Lifetime is",
-            "own rate",
-            "that rate",
-            "overloaded",
-            "Each run ends",
-            "data sheet the SSD",
-            "SSD in use",
-            "Nothing was written",
-            "Writes fill",
-        ]
-        .iter()
-        .any(|words| note.contains(words))
-    };
+    let with_ssd =
+        setups(advice).map(|(_, setup)| setup).find(|setup| setup.design.flash_bytes > 0);
+    let fill = with_ssd.map(|setup| match setup.outcome.note_kinds.contains(&NoteKind::SsdFill) {
+        true => "In every row the SSD holds only what the trace touches, and the rest acts as spare area. A fuller SSD writes more slowly.",
+        false => "The SSD starts over half full, so garbage collection slows its writes.",
+    });
+    // These are said above, in other words.
+    let said = [
+        NoteKind::LifetimeBasis,
+        NoteKind::UntypicalRate,
+        NoteKind::SlowerThanRate,
+        NoteKind::Overload,
+        NoteKind::Drained,
+        NoteKind::SsdDerived,
+        NoteKind::SsdFill,
+        NoteKind::NoFlashWrites,
+        NoteKind::UnreadParts,
+    ];
+    let of_run = notes_without(&with_ssd.unwrap_or(before).outcome, &said);
     [pool, method]
         .into_iter()
+        .chain(fill.map(str::to_owned))
         .chain(limits(advice))
-        .chain(with_ssd.outcome.notes.iter().filter(is_new).cloned())
+        .chain(of_run)
         .collect()
 }

@@ -2,7 +2,7 @@
 
 use std::collections::BTreeMap;
 
-use harness::advice::Advice;
+use harness::advice::{Advice, Setup};
 use harness::outcome::Paced;
 use indexmap::IndexMap;
 
@@ -16,7 +16,7 @@ const LEAST_SHOWN_MS: f64 = 0.001;
 
 pub(super) fn all(advice: &Advice) -> Vec<Chart> {
     let names = advice.tried.iter().filter(|one| one.deployable).map(|one| one.scheme);
-    let labels: Vec<_> = setups(advice).map(|(_, own)| label(own.design.scheme)).collect();
+    let labels: Vec<_> = setups(advice).map(|(_, setup)| label(setup)).collect();
     let palette = Palette::new(names.chain(labels));
     let charts = [
         gain_by_size(advice),
@@ -26,8 +26,9 @@ pub(super) fn all(advice: &Advice) -> Vec<Chart> {
     charts.map(|chart| chart.with_palette(&palette)).into()
 }
 
-fn label(scheme: &str) -> &str {
-    match scheme {
+fn label(setup: &Setup) -> &str {
+    match setup.design.scheme {
+        "ram-disk" if setup.design.time_saved != 0.0 => "faster volume",
         "ram-disk" => "no SSD",
         "ssd" => "all on the SSD",
         other => other,
@@ -66,7 +67,7 @@ fn distribution(title: &str, advice: &Advice, of: fn(&Paced) -> &[[f64; 2]]) -> 
     setups(advice).fold(empty, |chart, (_, setup)| {
         let pairs = setup.outcome.paced.as_ref().map_or(&[][..], of).iter();
         chart.series(
-            label(setup.design.scheme),
+            label(setup),
             pairs.map(|[percent, time]| (time.max(LEAST_SHOWN_MS), percent / 100.0)),
         )
     })

@@ -1,15 +1,18 @@
 //! The advisor's answer in words, rows and charts.
 
 mod cautions;
+mod conclusion;
 mod drive;
 mod figures;
 mod papers;
 
+use harness::Outcome;
 use harness::advice::{Advice, Candidate};
+use harness::outcome::NoteKind;
 
 use crate::chart::Chart;
 use crate::metrics::Row;
-use crate::number::{bytes, real, years};
+use crate::number::{bytes, lifetime, real, years};
 
 /// What a page or a terminal shows, in this order.
 pub(crate) struct Answer {
@@ -26,7 +29,7 @@ impl Answer {
     pub(crate) fn of(advice: &Advice) -> Self {
         match advice.before.as_ref().zip(advice.facts.as_ref()) {
             Some((before, facts)) => Self {
-                conclusion: drive::conclusion(advice, before, facts),
+                conclusion: conclusion::all(advice, before, facts),
                 table: (drive::rows(advice), 1),
                 scripts: drive::scripts(advice),
                 cautions: cautions::all(advice, before, facts),
@@ -48,16 +51,17 @@ pub(crate) fn charts(advice: &Advice) -> Vec<Chart> {
 }
 
 fn lasting(one: &Candidate) -> String {
-    match one.lifetime_years {
-        None => "-".to_owned(),
-        Some(100.0..) => "over 100 years".to_owned(),
-        Some(life) => years(life),
-    }
+    one.lifetime_years.map_or("-".to_owned(), lifetime)
+}
+
+fn notes_without(outcome: &Outcome, unwanted: &[NoteKind]) -> Vec<String> {
+    let kept = outcome.typed_notes().filter(|(kind, _)| !unwanted.contains(kind));
+    kept.map(|(_, text)| text.to_owned()).collect()
 }
 
 fn costing(advice: &Advice, one: &Candidate) -> String {
     if advice.assumptions.has_prices {
-        format!(", and costs {}", real(one.price))
+        format!("; its flash and RAM cost {}", real(one.price))
     } else {
         String::new()
     }
@@ -133,7 +137,8 @@ fn limits(advice: &Advice) -> impl Iterator<Item = String> {
             bytes(given.largest_flash_bytes)
         )),
         given.has_prices.then(|| format!(
-            "Prices are {} for a GiB of flash (`--flash-price`) and {} for a GiB of RAM (`--ram-price`).",
+            "Prices are in your own currency: {} for each GiB of flash that a design uses (`--flash-price`), and {} for each GiB of RAM (`--ram-price`). \
+             They leave out the disk, the rest of the SSD and any mirror.",
             given.flash_price_per_gib, given.ram_price_per_gib
         )),
     ];

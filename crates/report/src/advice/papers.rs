@@ -1,11 +1,12 @@
 //! The answer on the papers' flash: the designs that no other beats.
 
 use harness::advice::{Advice, Candidate, Verdict};
+use harness::outcome::NoteKind;
 
-use super::{lasting, limits, obstacles, rate};
+use super::{lasting, limits, notes_without, obstacles, rate};
 use crate::chart::{Axis, Chart, Palette, RINGED};
 use crate::metrics::Row;
-use crate::number::{bytes, count, percent, real, years};
+use crate::number::{bytes, count, lifetime, percent, real};
 
 const MOST_ROWS: usize = 15;
 const CLEAR_GAIN: f64 = 1.03;
@@ -40,12 +41,12 @@ fn recommendation(advice: &Advice, one: &Candidate) -> Vec<String> {
             .then(|| format!("Of that RAM, {pool} is the buffer pool and the rest is indexes.")),
     );
     let Some(life) = one.lifetime_years else { return sentences };
-    let (rate, lasts) = (rate(advice), years(life));
+    let (rate, lasts) = (rate(advice), lifetime(life));
     sentences.push(match rate / one.iops {
         excess @ 1.05.. => format!(
             "Its flash would last {lasts} at {} IOPS, which it cannot keep up, and {} at its own pace.",
             real(rate),
-            years(life * excess)
+            lifetime(life * excess)
         ),
         _ => format!("Its flash would last {lasts} at {} IOPS.", real(rate)),
     });
@@ -139,12 +140,8 @@ pub(super) fn notes(advice: &Advice) -> Vec<String> {
             "The disk takes {read} to read and {write} to write (`--set layers.hdd.read=TIME`)."
         )
     });
-    let own = outcome.notes.iter().filter(|note| {
-        !note.contains("Lifetime is")
-            && !note.contains("steady state")
-            && !note.contains("erased")
-            && !note.contains("that rate")
-    });
+    let said_above = [NoteKind::LifetimeBasis, NoteKind::NoSteadyState, NoteKind::SlowerThanRate];
+    let of_run = notes_without(outcome, &said_above);
     [
         format!("Of {} designs {} were run. The table has those within the limits that no other beats on throughput, lifetime and size at once.{thinned}", count(advice.grid_size), count(advice.tried.len() as u64)),
         format!("Lifetime is for {} erases a block (`--endurance`), at {rate}.", count(given.endurance.into())),
@@ -152,7 +149,7 @@ pub(super) fn notes(advice: &Advice) -> Vec<String> {
     .into_iter()
 .chain(limits(advice))
 .chain(fixed_costs)
-    .chain(own.cloned())
+    .chain(of_run)
     .collect()
 }
 

@@ -6,11 +6,10 @@ use report::{html, text};
 
 use super::flags;
 use crate::arguments::{Advise, StackFlags};
-use crate::output::{present, refuse_existing, save};
+use crate::output::{present, refuse_existing, refuse_input, save};
 use crate::{Answer, Frontend};
 
 pub(super) fn advise(arguments: &Advise, frontend: &mut dyn Frontend) -> Result<(), Error> {
-    arguments.out.iter().try_for_each(|out| refuse_existing(out, arguments.force))?;
     let (disk, ssd, rate) = (arguments.disk.clone(), arguments.ssd.clone(), arguments.rate.clone());
     let stack = StackFlags {
         disk,
@@ -20,6 +19,10 @@ pub(super) fn advise(arguments: &Advise, frontend: &mut dyn Frontend) -> Result<
         ..StackFlags::default()
     };
     let mut scenario = flags::workload_on(&arguments.trace.all(), &arguments.workload, &stack)?;
+    if let Some(out) = &arguments.out {
+        refuse_input(out, &scenario.input_files())?;
+        refuse_existing(out, arguments.force)?;
+    }
     if let Some(erases) = arguments.endurance {
         scenario.set("layers.ssd.nand.endurance", &erases.to_string())?;
     }
@@ -31,6 +34,7 @@ pub(super) fn advise(arguments: &Advise, frontend: &mut dyn Frontend) -> Result<
     goals.flash_price_per_gib = arguments.flash_price.unwrap_or(goals.flash_price_per_gib);
     goals.ram_price_per_gib = arguments.ram_price.unwrap_or(goals.ram_price_per_gib);
     (goals.ordinary_ssd, goals.exhaustive) = (arguments.ordinary_ssd, arguments.exhaustive);
+    (goals.write, goals.volume_size) = (arguments.write, arguments.volume_size);
 
     let advice = frontend.lab().advise(&scenario, &goals)?;
     present(Answer::of(advice.clone(), text::advice, html::advice)?, &arguments.output, frontend)?;

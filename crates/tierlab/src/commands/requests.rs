@@ -8,11 +8,14 @@ use harness::{Error, Lab, Outcome, Response, Scenario};
 use tempfile::NamedTempFile;
 use workloads::Op;
 
+use crate::output::refuse_input;
+
 const HEADER: &str = "time_s,op,volume,start,bytes,response_ms";
 
 /// The file appears only once the run has ended well.
 pub(super) fn run(lab: Lab, scenario: &Scenario, path: &Path) -> Result<Outcome, Error> {
     let cause = |error: io::Error| format!("cannot write {}: {error}", path.display());
+    refuse_input(path, &scenario.input_files())?;
     if path.symlink_metadata().is_ok() && !is_earlier_log(path) {
         let shown = path.display();
         return Err(Error::bad_input(format!(

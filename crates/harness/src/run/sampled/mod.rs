@@ -95,9 +95,9 @@ impl PreparedRun {
         built.notes.insert(0, format!(
             "The figures are estimates from {share} of the address space, in {extents} extents of {extent} \
              (`--sampling`). Queueing and the tails of response times are the least certain."
-        ));
+        ).into());
         if self.plan.nodes.values().any(|node| ["dm-cache", "bcache"].contains(&node.kind.name)) {
-            built.notes.insert(1, "dm-cache and bcache have thresholds that do not scale down: their flash writes can be off severalfold in a sample.".to_owned());
+            built.notes.insert(1, "dm-cache and bcache have thresholds that do not scale down: their flash writes can be off severalfold in a sample.".to_owned().into());
         }
         let warmup = 100.0 * schedule.warmup as f64 / profile.totals.requests().max(1) as f64;
         let run = |(piece, kept): &(Piece, OpenWorkload)| {
@@ -136,7 +136,7 @@ impl PreparedRun {
         };
         if let Some((halves, parts)) = others.split_first() {
             sampling.bound(&outcome, halves, parts);
-            outcome.notes.push(sampling.sentence(&outcome));
+            outcome.add_note(sampling.sentence(&outcome).into());
         }
         outcome.sampling = Some(sampling);
         Ok(outcome)

@@ -1,0 +1,116 @@
+//! What could be done in place of a cache, and what it takes to remove one.
+
+use page_device::{Bandwidth, Bytes};
+
+use super::grid::{Design, Scheme};
+use super::search::Search;
+use super::{Advice, Facts, Setup, WriteMode};
+use crate::{Error, Scenario, Size};
+
+/// A provisioned volume gets so many times the IOPS and the bandwidth.
+const PROVISIONED: u64 = 4;
+const USUAL_WARRANTY_YEARS: f64 = 5.0;
+/// The writes by which an undo is timed, and how many are under way at once.
+const SAMPLED_WRITES: u64 = 2000;
+const WRITES_AT_ONCE: u64 = 8;
+
+impl Search<'_> {
+    pub(super) fn all_on_ssd(&self, facts: &Facts) -> Result<Option<Setup>, Error> {
+        let (grid, needed) =
+            (&self.given.grid, facts.volume_bytes.unwrap_or(0).max(facts.span_bytes));
+        let fits = needed <= self.given.limits.most_flash_bytes.min(facts.ssd_bytes)
+            && (1..=grid.drive_pages).contains(&grid.packed_pages);
+        if !fits {
+            return Ok(None);
+        }
+        let design = Design::plain(Scheme::AllOnSsd, 0);
+        let outcome = self.outcomes_of(&[design], true)?.remove(0);
+        Ok(Some(Setup::new(self.candidate(design, &outcome), outcome, facts)))
+    }
+
+    pub(super) fn prefers_all_on_ssd(&self, advice: &Advice, facts: &Facts) -> bool {
+        let Some(Setup { design, mean_headroom, .. }) = &advice.all_on_ssd else { return false };
+        let to_beat = advice.deploy.as_ref().map_or(0.0, |cache| cache.design.time_saved);
+        let lasts =
+            design.life() >= self.goals.least_lifetime_years.unwrap_or(USUAL_WARRANTY_YEARS);
+        let may_hold_the_data =
+            self.given.limits.write != WriteMode::Through && !facts.is_cloud_volume;
+        let is_better = design.meets_limits && design.helps() && design.time_saved > to_beat;
+        let keeps_up = mean_headroom.is_none_or(|times| times >= 1.0);
+        facts.volume_bytes.is_some()
+            && !facts.is_idle
+            && may_hold_the_data
+            && is_better
+            && lasts
+            && keeps_up
+    }
+
+    /// A volume with burst credits has no IOPS to provision, so gp3 takes its place.
+    pub(super) fn provisioned(&self, facts: &Facts) -> Result<Option<Setup>, Error> {
+        if !facts.is_cloud_volume {
+            return Ok(None);
+        }
+        let design = Design::plain(Scheme::None, 0);
+        let (mut scenario, keys) =
+            (self.scenario(design, None)?, &self.outcomes[0].scenario["layers"]["hdd"]);
+        let description = if keys.get("burst").is_some() {
+            scenario.set("layers.hdd", "{ preset = 'gp3', close_gaps = true }")?;
+            "a gp3 volume".to_owned()
+        } else {
+            let iops = keys["iops"].as_f64().unwrap_or(0.0) * PROVISIONED as f64;
+            let bandwidth: Bandwidth =
+                serde_json::from_value(keys["bandwidth"].clone()).map_err(Error::failed)?;
+            let bandwidth = Bandwidth(bandwidth.0.saturating_mul(PROVISIONED));
+            scenario.set("layers.hdd.iops", &iops.to_string())?;
+            scenario.set("layers.hdd.bandwidth", &bandwidth.to_string())?;
+            format!("a volume of {iops} IOPS and {} MiB/s", bandwidth.0 >> 20)
+        };
+        let outcome = self.run_all(&[scenario], true)?.remove(0);
+        let mut candidate = self.candidate(design, &outcome);
+        candidate.description = description;
+        Ok(Some(Setup::new(candidate, outcome, facts)))
+    }
+
+    /// dm-cache writes whole chunks back, and the others what the trace wrote.
+    pub(super) fn time_the_undo(&self, cache: &mut Setup, facts: &Facts) -> Result<(), Error> {
+        let (workload, keys) =
+            (&cache.outcome.workload, &cache.outcome.scenario["layers"]["cache"]);
+        let chunk = match serde_json::from_value(keys["chunk"].clone()) {
+            Ok(Size::Bytes(chunk)) => Some(chunk.0),
+            _ => None,
+        };
+        if chunk.is_none() && cache.most_dirty_bytes.is_none() {
+            return Ok(());
+        }
+        let page = workload.page_size_bytes;
+        let piece =
+            chunk.unwrap_or(page * (workload.page_writes / workload.requests.max(1)).max(1));
+        let rate = self.scattered_write_rate(Bytes(1 << piece.ilog2().min(24)), facts)?;
+        cache.undo_s = cache.most_dirty_bytes.map(|dirty| dirty as f64 / rate);
+        cache.undo_after_crash_s = chunk.map(|_| cache.design.flash_bytes as f64 / rate);
+        Ok(())
+    }
+
+    /// The bytes a second that the disk alone writes in such pieces, all over the trace's addresses.
+    fn scattered_write_rate(&self, piece: Bytes, facts: &Facts) -> Result<f64, Error> {
+        let mut scenario = Scenario::parse("undo", "clock = 'clients'\nfinish = 'drain'")?;
+        let disk = Scenario::of(&self.outcomes[0])?.get("layers.hdd").unwrap_or_default();
+        let size = serde_json::from_value::<Size>(
+            self.outcomes[0].scenario["layers"]["hdd"]["size"].clone(),
+        );
+        let room = match size {
+            Ok(Size::Bytes(size)) => size.0 / 2,
+            _ => u64::MAX,
+        };
+        let pages = (facts.span_bytes.min(room) / piece.0).clamp(1, 1 << 32);
+        let workload = format!(
+            "{{ generator = 'uniform', pages = {pages}, requests = {SAMPLED_WRITES}, writes = 1.0 }}"
+        );
+        scenario.set("layers.hdd", &disk)?;
+        scenario.set("workload", &workload)?;
+        scenario.set("page_size", &piece.to_string())?;
+        scenario.set("clients", &WRITES_AT_ONCE.to_string())?;
+        let elapsed_s = self.run_all(&[scenario], false)?.remove(0).time.elapsed_s;
+        Ok((SAMPLED_WRITES * piece.0) as f64 / elapsed_s)
+    }
+}

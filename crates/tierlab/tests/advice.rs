@@ -105,7 +105,9 @@ fn a_volume_with_sector_io_keeps_its_block_size_and_pays_its_ram() {
 #[test]
 fn a_cache_that_needs_the_disk_erased_says_so_first_and_must_be_clearly_better() {
     let folder = folder(&skewed(4096));
-    let flags = advise("--write through --flushes none --flash 8MiB --disk raid6-8");
+    let flags = advise(
+        "--write through --flushes none --flash 8MiB --disk raid6-8 --set layers.hdd.cache.segments=16",
+    );
     let (advice, text) = (folder.json(&flags), folder.output(&flags));
     assert_eq!(advice["deploy"]["scheme"], "bcache");
     assert!(text.lines().next().unwrap().contains("needs the disk erased"));

@@ -83,7 +83,7 @@ impl Case {
                 test -z \"$(wipefs {ssd})\" || fail '{name}: the SSD was changed'
                 attach {name} {disk}; verify {name} {FILES}; umount /mnt/{name}
                 wipefs --quiet --all {disk}; run {name} set-up
-                test $(bcache-super-show {disk} | awk '/first_sector/ {{ print $2 }}') = 6144 || fail '{name}: not aligned'
+                test $(bcache-super-show {disk} | awk '/data.first_sector/ {{ print $2 }}') = 6144 || fail '{name}: not aligned'
                 mkfs.ext4 -q {device}; attach {name} {device}; tar -xf /tmp/backup -C /mnt/{name}"
             )
         } else {

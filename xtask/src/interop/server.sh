@@ -1,5 +1,5 @@
 export PATH=/opt:/sbin:/usr/sbin:/bin
-mkdir -p /etc/lvm /etc/udev/rules.d /run/lock/lvm /run/mdadm /usr/lib
+mkdir -p /etc/lvm /etc/udev/rules.d /run/lock/lvm /run/mdadm /run/systemd/system /usr/lib
 ln -s /proc/self/fd /dev/fd
 test -e /usr/lib/udev || ln -s /lib/udev /usr/lib/udev
 echo 'activation { monitoring = 0 }' > /etc/lvm/lvm.conf
@@ -12,4 +12,7 @@ chmod +x /opt/modprobe
 ln -s udevadm /opt/systemd-udevd
 systemd-udevd --daemon --resolve-names=never
 udevadm trigger --action=add --subsystem-match=block
+udevadm settle
+# In place of the units by which systemd activates each volume group that is whole.
+vgchange --activate ay || true
 udevadm settle

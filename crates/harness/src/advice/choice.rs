@@ -11,6 +11,8 @@ const WORTH_THE_RISK: f64 = 0.1;
 
 /// Likewise a cache that needs the disk erased.
 const WORTH_ERASING: f64 = 0.1;
+/// Less will do where it writes through, and the other would write back.
+const WORTH_ERASING_IF_SAFER: f64 = 2.0 * SLACK;
 /// No SSD stays in service for longer.
 const LONG_LIFE_YEARS: f64 = 20.0;
 
@@ -112,12 +114,14 @@ pub(super) fn to_deploy(tried: &[Candidate], bytes: [u64; 2], mode: WriteMode) -
         |placed: Option<Placed<'_>>| placed.filter(|(_, one)| one.helps()).map(|(place, _)| place);
     let in_place = helping(by_mode(all[0][0], all[1][0]));
     let mut deploy = helping(by_mode(through, back));
-    if let Some((chosen, other)) = deploy.zip(in_place)
-        && tried[chosen].erases_disk
-        && tried[chosen].time_saved < tried[other].time_saved + WORTH_ERASING
-        && tried[chosen].writes_back() >= tried[other].writes_back()
+    if let Some((chosen, other)) =
+        deploy.zip(in_place).map(|(chosen, other)| (&tried[chosen], &tried[other]))
     {
-        deploy = in_place;
+        let is_safer = other.writes_back() && !chosen.writes_back();
+        let margin = if is_safer { WORTH_ERASING_IF_SAFER } else { WORTH_ERASING };
+        if chosen.erases_disk && chosen.time_saved < other.time_saved + margin {
+            deploy = in_place;
+        }
     }
     let chosen = deploy.map(|place| &tried[place]);
     Choice {

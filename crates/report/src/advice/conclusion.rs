@@ -69,6 +69,10 @@ fn named(design: &Candidate) -> String {
     format!("{}, on {} of the SSD", design.description, bytes(design.flash_bytes))
 }
 
+fn named_with_its_catch(design: &Candidate) -> String {
+    named(design) + if design.erases_disk { ", which needs the disk erased" } else { "" }
+}
+
 fn recommendation(advice: &Advice, cache: &Setup, facts: &Facts) -> String {
     let opening = if facts.is_idle {
         format!("{} To lower its latency all the same, use", idle(facts))
@@ -161,7 +165,7 @@ fn risk(advice: &Advice, cache: &Setup, facts: &Facts) -> String {
     line + &match advice.write_through.as_ref().filter(|safe| safe.design.helps()) {
         Some(safe) => format!(
             " `--write through` gives the best cache without that risk: {}.",
-            named(&safe.design)
+            named_with_its_catch(&safe.design)
         ),
         None => " No cache that writes through is worth it.".to_owned(),
     }
@@ -267,9 +271,8 @@ fn devices(all: &[TracedDevice]) -> Option<String> {
 fn if_flushed(other: &IfFlushed) -> String {
     let answer = match &other.deploy {
         Some(cache) => format!(
-            "use {}{}. {} The SSD then lasts {}.",
-            named(&cache.design),
-            if cache.design.erases_disk { ", which needs the disk erased" } else { "" },
+            "use {}. {} The SSD then lasts {}.",
+            named_with_its_catch(&cache.design),
             gain(cache, &other.before),
             lasting(&cache.design)
         ),

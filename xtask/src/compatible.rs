@@ -1,40 +1,88 @@
 //! The public API against each release's, by `cargo-semver-checks`.
 
+use std::fs;
+use std::path::{Path, PathBuf};
 use std::process::Command;
 
-use anyhow::{Result, ensure};
+use anyhow::{Context, Result, ensure};
 
-use crate::{process, root};
+use crate::process::output;
+use crate::root;
 
 const RELEASES: [&str; 2] = ["62c455a", "41f8a0a"];
+/// Those with which `cargo-semver-checks` documents a crate.
+const RUSTDOC_FLAGS: &str = "-Z unstable-options --output-format=json --document-private-items --document-hidden-items --cap-lints=allow";
+/// These are no libraries for other programs.
+const LEFT_OUT: [&str; 2] = ["python", "tierlab"];
 
 pub(crate) fn run() -> Result<()> {
-    let cargo = |arguments: &[&str]| {
-        let mut command = Command::new(env!("CARGO"));
-        command.args(arguments).current_dir(root());
-        command
-    };
     ensure!(
         cargo(&["semver-checks", "--version"]).output()?.status.success(),
         "this needs `cargo install cargo-semver-checks --locked`"
     );
+    let work = root().join("target/compatible");
+    let today = describe(root(), &work, "today")?;
     for release in RELEASES {
-        // As a minor release, so that additions pass and every break fails.
-        let mut check =
-            cargo(&["semver-checks", "--release-type", "minor", "--baseline-rev", release]);
-        for library in libraries_of(release)? {
-            check.args(["--package", &library]);
+        let source = work.join(format!("source-{release}"));
+        unpack(release, &source)
+            .with_context(|| format!("cannot read the release {release} from git"))?;
+        let released = describe(&source, &work, release)?;
+        let libraries = libraries_in(&source)?;
+        for library in &libraries {
+            // As a minor release, so that additions pass and every break fails.
+            let mut check = cargo(&["semver-checks", "--release-type", "minor"]);
+            check.arg("--baseline-rustdoc").arg(released.join(json_of(library)));
+            check.arg("--current-rustdoc").arg(today.join(json_of(library)));
+            ensure!(check.status()?.success(), "`{library}` has not kept the API of {release}");
         }
-        ensure!(check.status()?.success(), "the public API of {release} is not kept");
+        println!("{} crates keep the API of {release}.", libraries.len());
     }
     Ok(())
 }
 
-/// They are named, since `--workspace` passes over crates that are not published.
-fn libraries_of(release: &str) -> Result<Vec<String>> {
-    let list = ["ls-tree", "-r", "--name-only", release, "crates"];
-    let files = process::output(Command::new("git").args(list).current_dir(root()))?;
-    let names =
-        files.lines().filter_map(|file| file.strip_prefix("crates/")?.strip_suffix("/src/lib.rs"));
-    Ok(names.map(str::to_owned).collect())
+fn cargo(arguments: &[&str]) -> Command {
+    let mut command = Command::new(env!("CARGO"));
+    command.args(arguments).current_dir(root());
+    command
+}
+
+fn unpack(release: &str, folder: &Path) -> Result<()> {
+    let archive = Command::new("git").args(["archive", release]).current_dir(root()).output()?;
+    ensure!(archive.status.success(), "{}", String::from_utf8_lossy(&archive.stderr));
+    Ok(tar::Archive::new(&archive.stdout[..]).unpack(folder)?)
+}
+
+fn libraries_in(source: &Path) -> Result<Vec<String>> {
+    let folders = source.join("crates").read_dir()?.flatten();
+    let libraries = folders.filter(|folder| folder.path().join("src/lib.rs").is_file());
+    let mut names: Vec<_> =
+        libraries.map(|folder| folder.file_name().display().to_string()).collect();
+    names.retain(|name| !LEFT_OUT.contains(&&**name));
+    names.sort();
+    Ok(names)
+}
+
+fn json_of(library: &str) -> String {
+    format!("{}.json", library.replace('-', "_"))
+}
+
+/// Gives the folder with each library's description. All revisions share their dependencies' builds,
+/// which the checker itself would repeat for each crate.
+fn describe(source: &Path, work: &Path, name: &str) -> Result<PathBuf> {
+    let (libraries, build, kept) = (libraries_in(source)?, work.join("build"), work.join(name));
+    let packages = libraries.iter().flat_map(|library| ["--package", library]);
+    // Cargo could take one revision's crates for another's, which have the same names.
+    output(
+        cargo(&["clean", "--target-dir"]).arg(&build).args(packages.clone()).current_dir(source),
+    )?;
+    let mut document = cargo(&["doc", "--lib", "--no-deps", "--locked", "--target-dir"]);
+    document.arg(&build).args(packages).current_dir(source);
+    // Build scripts then compile their C without optimising it.
+    document.env("CARGO_PROFILE_DEV_OPT_LEVEL", "0");
+    output(document.env("RUSTC_BOOTSTRAP", "1").env("RUSTDOCFLAGS", RUSTDOC_FLAGS))?;
+    fs::create_dir_all(&kept)?;
+    for file in libraries.iter().map(|library| json_of(library)) {
+        fs::rename(build.join("doc").join(&file), kept.join(&file)).context(file)?;
+    }
+    Ok(kept)
 }

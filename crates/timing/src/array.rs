@@ -8,6 +8,7 @@ use page_device::{Bytes, Command, ConfigError, Costs, Nanos};
 use crate::slab::Slab;
 use crate::{DriveOutline, DriveProgress, Mechanism, Ticket, Transfer};
 
+const MOST_GATHERED_STRIPES: u64 = 2;
 const MOST_DRIVES: u32 = 1024;
 
 /// How an array lays its data out.
@@ -74,7 +75,8 @@ impl Stripes {
 /// A transfer to the array. Its writes wait for the reads from which their parity is computed.
 #[derive(Clone, Debug, Default)]
 struct Split {
-    ticket: Option<Ticket>,
+    /// Of all the transfers that were gathered into it.
+    tickets: Vec<Ticket>,
     awaited: usize,
     reads: Vec<(usize, Transfer)>,
     writes: Vec<(usize, Transfer)>,
@@ -84,6 +86,7 @@ struct Split {
 ///
 /// A read goes to the mirror with the least to do. A write to a part of a parity stripe first
 /// reads either the old data and parity, or the rest of the data, whichever takes fewer reads.
+/// While it is busy, sequential writes are first gathered into stripes, as in md's stripe cache.
 #[derive(Clone, Debug)]
 pub struct Array<M> {
     stripes: Stripes,
@@ -91,6 +94,11 @@ pub struct Array<M> {
     splits: Slab<Split>,
     /// In their order: the writes that are still reading, and the flushes that came after one.
     unsent: VecDeque<usize>,
+    /// The splits that are under way, and where the latest write ended.
+    started: usize,
+    write_end: u64,
+    /// Sequential writes that wait for the rest of their stripe while the array is busy, with their split.
+    gathering: Option<(usize, Transfer)>,
 }
 
 #[derive(Clone, Debug)]
@@ -124,7 +132,15 @@ impl<M: Mechanism + Clone> Array<M> {
             let stripes =
                 Stripes { chunk: chunk.0, data, parity: parity.into(), copies: copies.into() };
             let drives = vec![Member { drive, open_transfers: 0, last_end: 0 }; drives as usize];
-            return Ok(Self { stripes, drives, splits: Slab::default(), unsent: VecDeque::new() });
+            return Ok(Self {
+                stripes,
+                drives,
+                splits: Slab::default(),
+                unsent: VecDeque::new(),
+                started: 0,
+                write_end: u64::MAX,
+                gathering: None,
+            });
         };
         Err(ConfigError::new(cause))
     }
@@ -178,6 +194,31 @@ impl<M: Mechanism> Array<M> {
         }
     }
 
+    fn start(&mut self, now: Nanos, index: usize, transfer: Transfer) {
+        self.started += 1;
+        if transfer.length.0 == 0 {
+            self.splits[index].writes.extend((0..self.drives.len()).map(|drive| (drive, transfer)));
+            if !self.unsent.is_empty() {
+                return self.unsent.push_back(index);
+            }
+        } else {
+            let (bytes, stripe) = (transfer.bytes(), self.stripes.chunk * self.stripes.data);
+            for stripe in bytes.start / stripe..bytes.end.div_ceil(stripe) {
+                self.plan_stripe(index, stripe, transfer);
+            }
+            if transfer.command == Command::Write && !self.splits[index].reads.is_empty() {
+                self.unsent.push_back(index);
+            }
+        }
+        self.send(index, now);
+    }
+
+    fn stop_gathering(&mut self, now: Nanos) {
+        if let Some((index, run)) = self.gathering.take() {
+            self.start(now, index, run);
+        }
+    }
+
     /// Sends the reads or, once none is left, the writes. Tells whether there were any.
     fn send(&mut self, index: usize, now: Nanos) -> bool {
         let split = &mut self.splits[index];
@@ -227,23 +268,30 @@ impl<M: Mechanism> Mechanism for Array<M> {
     }
 
     fn submit(&mut self, now: Nanos, transfer: Transfer, ticket: Ticket) {
-        let index = self.splits.take();
-        self.splits[index].ticket = Some(ticket);
-        if transfer.length.0 == 0 {
-            self.splits[index].writes.extend((0..self.drives.len()).map(|drive| (drive, transfer)));
-            if !self.unsent.is_empty() {
-                return self.unsent.push_back(index);
-            }
-        } else {
-            let (bytes, stripe) = (transfer.bytes(), self.stripes.chunk * self.stripes.data);
-            for stripe in bytes.start / stripe..bytes.end.div_ceil(stripe) {
-                self.plan_stripe(index, stripe, transfer);
-            }
-            if transfer.command == Command::Write && !self.splits[index].reads.is_empty() {
-                self.unsent.push_back(index);
-            }
+        let is_write = transfer.command == Command::Write && transfer.length.0 > 0;
+        let continues = is_write && self.stripes.parity > 0 && transfer.offset.0 == self.write_end;
+        if is_write {
+            self.write_end = transfer.bytes().end;
         }
-        self.send(index, now);
+        let (index, run) =
+            match self.gathering.take_if(|(_, run)| continues && run.fua == transfer.fua) {
+                Some((index, run)) => {
+                    (index, Transfer { length: Bytes(run.length.0 + transfer.length.0), ..run })
+                }
+                None => {
+                    self.stop_gathering(now);
+                    (self.splits.take(), transfer)
+                }
+            };
+        self.splits[index].tickets.push(ticket);
+        let stripe = self.stripes.chunk * self.stripes.data;
+        let is_short = !run.bytes().end.is_multiple_of(stripe)
+            && run.length.0 < MOST_GATHERED_STRIPES * stripe;
+        if continues && is_short && self.started > 0 {
+            self.gathering = Some((index, run));
+        } else {
+            self.start(now, index, run);
+        }
     }
 
     fn next_event(&self) -> Option<Nanos> {
@@ -257,20 +305,23 @@ impl<M: Mechanism> Mechanism for Array<M> {
                 continue;
             }
             // The drive's tickets are ours, and are replaced by the host's.
-            let mut place = progress.completed.len();
+            let first = progress.completed.len();
             member.drive.advance(now, progress);
-            member.open_transfers -= progress.completed.len() - place;
-            while let Some(&Ticket(index)) = progress.completed.get(place) {
+            let end = progress.completed.len();
+            member.open_transfers -= end - first;
+            for place in first..end {
+                let Ticket(index) = progress.completed[place];
                 self.splits[index].awaited -= 1;
-                let is_done = self.splits[index].awaited == 0 && !self.send_more(index, now);
-                if let Some(ticket) = self.splits[index].ticket.take_if(|_| is_done) {
+                if self.splits[index].awaited == 0 && !self.send_more(index, now) {
+                    progress.completed.append(&mut self.splits[index].tickets);
                     self.splits.release(index);
-                    progress.completed[place] = ticket;
-                    place += 1;
-                } else {
-                    progress.completed.swap_remove(place);
+                    self.started -= 1;
                 }
             }
+            progress.completed.drain(first..end);
+        }
+        if self.started == 0 {
+            self.stop_gathering(now);
         }
     }
 }

@@ -70,7 +70,7 @@ fn measure(set_up: &SetUp, table: &str, rate: f64) -> Result<Measured> {
     let mut commands = harness::advice::commands(&set_up.run(&trace, rate)?);
     commands.retain(|line| !line.contains("/dev/SSD2"));
     let commands = [
-        ("/dev/md/ssd", "/dev/vdc"),
+        ("/dev/md/VG-cache", "/dev/vdc"),
         ("/dev/SSD", "/dev/vdc"),
         ("/dev/DISK", "/dev/vdb"),
         ("make-bcache", "make-bcache --block 4096"),

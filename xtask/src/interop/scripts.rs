@@ -49,12 +49,10 @@ impl Case {
             self.kind
         );
         let all = scripts(&Lab::default().run(&Scenario::parse(&self.name, &text)?)?);
-        let mirror = format!("/dev/md/{}", self.name);
         let names = [
             ("/dev/SSD2", &self.ssds[1]),
             ("/dev/SSD", &self.ssds[0]),
             ("/dev/DISK", &self.disk),
-            ("/dev/md/ssd", &mirror),
             ("VG", &self.name),
         ];
         for (script, lines) in [
@@ -98,7 +96,26 @@ impl Case {
         )
     }
 
+    /// Old data must not come back with it.
+    fn lose_the_ssd_in_use(&self) -> String {
+        let (Self { name, disk, .. }, device) = (self, self.device());
+        format!(
+            "attach {name} {device}; verify {name} {}; table=$(dmsetup table {name}-cache); dmsetup wipe_table --force {name}-cache
+            for try in $(seq 20); do test -e /sys/class/block/$(basename {disk})/bcache/cache && {{ verify {name} {}; sleep 1; }}; done
+            add_files {name}; ! bash /scripts/{name}.recover > /dev/null 2>&1 || fail '{name}: stopped while mounted'
+            umount /mnt/{name}; run {name} recover
+            dmsetup load {name}-cache --table \"$table\"; dmsetup resume {name}-cache; udevadm settle
+            echo /dev/{name}/cache > /sys/fs/bcache/register_quiet || true; attach {name} {device}; verify {name} {}",
+            2 * FILES,
+            2 * FILES,
+            3 * FILES
+        )
+    }
+
     fn reboot_and_undo(&self) -> String {
+        if self.kind == "bcache" && self.has_sector_io {
+            return self.lose_the_ssd_in_use();
+        }
         let Self { name, ssds: [ssd, _], .. } = self;
         let (device, sector_io) =
             (self.device(), if self.has_sector_io { "sector_io" } else { ":" });
@@ -129,7 +146,7 @@ pub(super) fn check(folder: &Path) -> Result<()> {
     let [whole, damaged] = ["whole", "damaged"].map(|name| folder.join(name));
     let mut guest = server::guest(&whole)?;
     let with_sectors =
-        [("dm-cache", "through"), ("dm-writecache", "back")].map(|cache| (cache, true));
+        [("bcache", "through"), ("dm-writecache", "back")].map(|cache| (cache, true));
     let mut cases = Vec::new();
     let mut add_disk = |size| Ok::<_, anyhow::Error>(format!("/dev/{}", guest.add_disk(size)?));
     let other = add_disk(SSD)?;

@@ -2,7 +2,7 @@
 fail() { echo "FAILED: $*"; exit 1; }
 # Runs a script as it was printed, and says yes to each question.
 run() {
-  yes | timeout 120 bash /scripts/$1.$2 > $1.$2.log 2>&1 || { cat $1.$2.log; fail "$1: $2"; }
+  yes | timeout 300 bash /scripts/$1.$2 > $1.$2.log 2>&1 || { cat $1.$2.log; fail "$1: $2"; }
   ! grep -i 'block size.*\[y/n\]\|corrupt\|data may be lost\|without repair' $1.$2.log || fail "$1: $2 was warned"
 }
 attach() { mkdir -p /mnt/$1; mount $2 /mnt/$1; }

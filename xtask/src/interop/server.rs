@@ -10,7 +10,7 @@ use super::guest::Guest;
 const BOOT: &str = include_str!("server.sh");
 
 const PROGRAMS: &str =
-    "udevadm make-bcache bcache-super-show wipefs blockdev realpath grep rm mkfs.ext4 dd";
+    "udevadm make-bcache bcache-super-show wipefs lsblk blockdev realpath grep rm mkfs.ext4 dd";
 /// udev's rules and LVM name these by their paths.
 const IN_PLACE: &str = "/sbin/lvm /sbin/dmsetup /sbin/mdadm /usr/sbin/cache_check /lib/udev/bcache-register \
     /lib/udev/probe-bcache /lib/udev/bcache-keep-symlinks";

@@ -101,6 +101,22 @@ fn a_flush_of_an_array_waits_for_a_write_that_is_still_reading_its_parity() {
 }
 
 #[test]
+fn an_array_gathers_a_deep_queue_of_sequential_writes_into_stripes() {
+    let rate = |clients, pages: u64| {
+        let array = Array::new(nearline(), Level::DoubleParity, 8, Bytes(512 << 10)).unwrap();
+        a_second(900 * pages * 4096, &replay(array, depth(clients), sequential(Write, 900, pages)))
+    };
+    let whole_stripes = rate(32, 768);
+    assert_near(whole_stripes, 6.0 * 285e6, 0.05);
+    assert!(
+        rate(32, 256) > 0.75 * whole_stripes && rate(1, 256) < 0.5 * whole_stripes,
+        "{} {}",
+        rate(32, 256),
+        rate(1, 256)
+    );
+}
+
+#[test]
 fn read_ahead_uses_the_time_that_a_client_thinks() {
     let requests = || (0..1_000).map(|n| (Nanos::from_micros(2_000) * n, Read, n * 64, 64));
     let [busy, thinking] =

@@ -110,7 +110,8 @@ fn recover(cache: &Settings<'_>) -> String {
         lvchange --activate y VG/LV
         {}
         # With both SSDs dead, the dirty data is lost and the volume is damaged. Restore it from a backup.
-        # To salvage what is on the disk: lvconvert --uncache --force VG/LV, vgreduce --removemissing VG, and fsck.",
+        # To salvage what is on the disk: lvconvert --uncache --force VG/LV, vgreduce --removemissing VG, and fsck.
+        # That gives up the dirty data for good, even if an SSD comes back.",
         cache.start_mirror(),
         cache.mend_mirror()
     )

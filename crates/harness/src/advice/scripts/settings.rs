@@ -5,7 +5,7 @@ use serde_json::Value;
 
 use crate::{Outcome, Size};
 
-const MIRROR: &str = "/dev/md/ssd";
+const MIRROR: &str = "/dev/md/VG-cache";
 /// What LVM and md keep of a drive beside a cache, at the most.
 pub(in crate::advice) const OVERHEAD: Bytes = Bytes(136 << 20);
 
@@ -73,7 +73,8 @@ impl<'a> Settings<'a> {
             test -z \"$(wipefs /dev/SSD /dev/SSD2 || echo unreadable)\"
             # mdadm asks, since the mirror is smaller than the SSDs.
             mdadm --create {MIRROR} --level=1 --raid-devices=2 --size={}M --metadata=1.2 --data-offset=1M --bitmap=none --homehost=any /dev/SSD /dev/SSD2
-            udevadm settle",
+            udevadm settle
+            # Have mdadm --monitor tell you at once when an SSD leaves the mirror.",
             self.size_mib + (OVERHEAD.0 >> 20) - 4
         )
     }
@@ -88,19 +89,24 @@ impl<'a> Settings<'a> {
     }
 
     pub(super) fn free_flash(&self) -> String {
-        let mut lines = format!("pvremove {}", self.flash());
-        if self.writes_back {
-            lines += &format!(
-                "\nudevadm settle\nmdadm --stop {MIRROR}\nmdadm --zero-superblock /dev/SSD /dev/SSD2"
-            );
+        if !self.writes_back {
+            return "pvremove /dev/SSD".to_owned();
         }
-        lines
+        // By the mirror's own list, since the SSDs' names may have changed.
+        format!(
+            "pvremove {MIRROR}
+            members=$(ls /sys/class/block/$(basename $(realpath {MIRROR}))/slaves)
+            udevadm settle
+            mdadm --stop {MIRROR}
+            for member in $members; do mdadm --zero-superblock /dev/$member; done"
+        )
     }
 
     /// With one of its two SSDs.
     pub(super) fn start_mirror(&self) -> String {
         format!(
-            "# With one SSD dead, nothing is lost: this starts the mirror on the other.
+            "# With one SSD dead, this starts the mirror on the other, and any other array that waits for a member.
+            # Nothing is lost if that SSD was in the mirror to the end. If it had dropped out earlier, its data is old: do not use it.
             mdadm --incremental --run --scan
             udevadm settle
             test -b {MIRROR}"

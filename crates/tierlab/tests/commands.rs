@@ -197,7 +197,8 @@ fn the_saved_advice_gives_every_row_again() {
 #[test]
 #[ignore = "exhaustive"]
 fn advice_counts_the_caches_of_all_the_drives_of_an_array() {
-    let rows: String = (0..600).map(|n| format!("0,{},1048576,r,{n}.0\n", n * 2048)).collect();
+    let rows: String =
+        (0..700).map(|n| format!("0,{},1048576,r,{n}.0\n", n % 600 * 2048)).collect();
     let folder = Folder::with(&[("big.spc", &rows)]);
     let says = |disk| folder.output(&format!("advise big.spc --disk {disk} --flash 8MiB"));
     assert!(says("raid10-4").contains("fits in the disk's own cache of 1.91 GiB"));

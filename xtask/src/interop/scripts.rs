@@ -155,7 +155,7 @@ pub(super) fn check(folder: &Path) -> Result<()> {
     {
         let (writes_back, disk) = (write == "back", add_disk(DISK)?);
         let second = if writes_back { add_disk(SSD)? } else { String::new() };
-        let name = format!("{}{number}", kind.trim_start_matches("dm-"));
+        let name = format!("case{number}");
         cases.push(Case {
             name,
             kind,

@@ -11,6 +11,7 @@ pub fn prefetch<T>(table: &[T], index: usize) {
     if size > align_of::<T>() && !(size.is_power_of_two() && size <= 16) {
         fetch_line(start.wrapping_add(size - 1));
     }
+    (64..size).step_by(64).for_each(|offset| fetch_line(start.wrapping_add(offset)));
 }
 
 #[inline(always)]

@@ -2,6 +2,7 @@
 
 use std::cmp::Reverse;
 use std::collections::BinaryHeap;
+use std::ops::Range;
 
 use nand_model::{BlockId, Nand};
 use page_device::{DeviceError, Fault, Meter, Payload};
@@ -10,7 +11,9 @@ use crate::Levelling;
 
 #[derive(Debug)]
 pub(crate) struct FreeBlocks {
-    /// By wear, if that counts, and then in the order in which they were freed.
+    /// Those that were never used go first.
+    unused: Range<u32>,
+    /// The others by wear, if that counts, and then in the order in which they were freed.
     blocks: BinaryHeap<Reverse<(u32, u64, BlockId)>>,
     freed: u64,
     prefers_unworn: bool,
@@ -20,7 +23,8 @@ pub(crate) struct FreeBlocks {
 impl FreeBlocks {
     pub(crate) fn new(blocks: u32, levelling: Levelling) -> Self {
         Self {
-            blocks: (0..blocks).map(|block| Reverse((0, 0, BlockId(block)))).collect(),
+            unused: 0..blocks,
+            blocks: BinaryHeap::new(),
             freed: 0,
             prefers_unworn: levelling != Levelling::None,
             retired: 0,
@@ -29,13 +33,19 @@ impl FreeBlocks {
 
     #[inline]
     pub(crate) fn len(&self) -> u32 {
-        self.blocks.len() as u32
+        (self.unused.len() + self.blocks.len()) as u32
     }
 
     pub(crate) fn take(&mut self) -> Result<BlockId, DeviceError> {
-        let Reverse((.., block)) =
-            self.blocks.pop().ok_or_else(|| self.stuck("the flash has no free block"))?;
-        Ok(block)
+        let block = self.unused.next().map(BlockId).or_else(|| Some(self.blocks.pop()?.0.2));
+        block.ok_or_else(|| self.stuck("the flash has no free block"))
+    }
+
+    /// Takes up to so many of the blocks that were never used.
+    pub(crate) fn take_unused(&mut self, most: u32) -> Range<u32> {
+        let first = self.unused.start;
+        self.unused.start += most.min(self.unused.len() as u32);
+        first..self.unused.start
     }
 
     /// Erases a block and frees it, unless that has worn it out.

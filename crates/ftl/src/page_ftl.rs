@@ -80,6 +80,15 @@ impl<P: Payload> PageFtl<P> {
         places.for_each(|place| prefetch(self.pool.owners(), place as usize));
     }
 
+    /// The same for two pages of its own, in a row of writes: one that comes soon, and a later one.
+    #[inline]
+    pub(crate) fn foresee(&self, soon: PageId, later: PageId) {
+        self.map.0.prefetch(later.0 as usize);
+        if let Some(place) = self.map.get(Owner(soon.0 as u32)) {
+            self.pool.prefetch(place);
+        }
+    }
+
     #[inline]
     fn unmap(&mut self, page: Owner) {
         if let Some(old) = self.map.take(page) {
@@ -172,6 +181,10 @@ impl<P: Payload> Device<P> for PageFtl<P> {
         stats.counters.insert("unwritten_reads", self.unwritten_reads);
         self.start.mark(&mut stats);
         stats
+    }
+
+    fn counts(&self) -> LayerStats {
+        self.pool.counts(self.traffic)
     }
 
     fn reset_stats(&mut self) {

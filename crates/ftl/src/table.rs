@@ -2,6 +2,8 @@
 
 use std::ops::{Index, IndexMut};
 
+use cachepolicy::internal::prefetch;
+
 /// So many entries at the start lie in one piece, which is the fastest to look up.
 const DENSE: usize = 1 << 23;
 const CHUNK: usize = 1 << 12;
@@ -47,6 +49,16 @@ impl Table {
         &mut self.head[..count]
     }
 
+    /// Starts fetching an entry into the CPU's cache. Any index will do.
+    #[inline]
+    pub(crate) fn prefetch(&self, index: usize) {
+        match self.chunks.get(index / CHUNK) {
+            Some(Some(chunk)) if index >= self.head.len() => prefetch(&chunk[..], index % CHUNK),
+            _ if index < self.head.len() => prefetch(&self.head, index),
+            _ => {}
+        }
+    }
+
     #[inline(never)]
     fn far(&self, index: usize) -> &u32 {
         assert!(index < self.length, "a table has no entry past its end");
@@ -59,7 +71,9 @@ impl Table {
     #[inline(never)]
     fn far_mut(&mut self, index: usize) -> &mut u32 {
         assert!(index < self.length, "a table has no entry past its end");
-        self.chunks.resize_with(self.chunks.len().max(index / CHUNK + 1), || None);
+        if index / CHUNK >= self.chunks.len() {
+            self.chunks.resize_with(index / CHUNK + 1, || None);
+        }
         &mut self.chunks[index / CHUNK].get_or_insert_with(|| Box::new([0; CHUNK]))[index % CHUNK]
     }
 }

@@ -13,6 +13,7 @@ use crate::bcache::Bcache;
 use crate::config::ensure;
 use crate::devices::{Devices, Done};
 use crate::dm_cache::DmCache;
+use crate::page_table::MOST_RESIDENT;
 use crate::scheme::{Access, Scheme};
 use crate::writecache::Writecache;
 use crate::{BcacheConfig, DmCacheConfig, WritecacheConfig};
@@ -111,6 +112,10 @@ impl<P: Payload, F: Device<P>, D: Device<P>> LinuxCache<P, F, D> {
     #[inline]
     fn serve(&mut self, io: Io, is_new: bool, data: &mut [P], meter: &mut Meter) -> Done {
         self.advance(io.time, is_new, meter)?;
+        if self.devices.counts.resident > MOST_RESIDENT {
+            let cause = format!("the model of a cache of Linux fills up to {MOST_RESIDENT} pages");
+            return Err(DeviceError::violation(cause));
+        }
         self.is_in_io = true;
         let Self { scheme, devices, traffic, now, .. } = self;
         let (is_write, pages, done) = (io.kind == IoKind::Write, data.len(), Cell::new(0));

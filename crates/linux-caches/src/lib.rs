@@ -27,6 +27,7 @@ mod config;
 mod devices;
 mod dm_cache;
 mod layer;
+mod page_table;
 mod scheme;
 mod writecache;
 

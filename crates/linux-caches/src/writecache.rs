@@ -4,12 +4,12 @@ use std::collections::BTreeSet;
 
 use bitvec::vec::BitVec;
 use cachepolicy::{Lists, PerSlot, Slot};
-use hashbrown::HashMap;
 use page_device::{Bytes, Cause, ConfigError, Device, Meter, Nanos, PageId, Payload};
 
 use crate::WritecacheConfig;
 use crate::config::ensure;
 use crate::devices::{Devices, Done, SECOND};
+use crate::page_table::PageTable;
 use crate::scheme::{Access, Scheme, Served, stretch};
 
 /// The table at the start of the flash has so many bytes for each block, and is written in regions.
@@ -38,7 +38,7 @@ pub(crate) struct Writecache {
     table_pages: u64,
     high: u64,
     low: u64,
-    slots: HashMap<PageId, Slot>,
+    slots: PageTable<Slot>,
     blocks: PerSlot<Block>,
     /// A rewrite keeps its place here.
     by_age: Lists,
@@ -80,7 +80,7 @@ impl Writecache {
             table_pages,
             high,
             low,
-            slots: HashMap::new(),
+            slots: PageTable::new(),
             blocks: PerSlot::default(),
             by_age: Lists::default(),
             is_used: BitVec::repeat(false, capacity as usize),
@@ -105,7 +105,10 @@ impl Writecache {
     fn mark<P, F, D>(&mut self, slot: Slot, is_used: bool, devices: &mut Devices<P, F, D>) {
         self.is_used.set(slot.index(), is_used);
         let region = u64::from(slot.0) * self.blocks_a_page * ENTRY / REGION.max(self.page_size.0);
-        self.changed_regions[usize::from(is_used)].insert(region);
+        let changed = &mut self.changed_regions[usize::from(is_used)];
+        if changed.last() != Some(&region) {
+            changed.insert(region);
+        }
         (devices.counts.resident, devices.counts.dirty) =
             (self.slots.len() as u64, self.slots.len() as u64);
     }
@@ -115,7 +118,10 @@ impl Writecache {
         if self.slots.len() == self.is_used.len() || page.0 == u64::MAX {
             return None;
         }
-        let ahead = self.is_used[self.cursor..].first_zero().map(|gap| self.cursor + gap);
+        let ahead = match self.is_used.get(self.cursor).is_some_and(|bit| !*bit) {
+            true => Some(self.cursor),
+            false => self.is_used[self.cursor..].first_zero().map(|gap| self.cursor + gap),
+        };
         let slot = Slot(ahead.or_else(|| self.is_used.first_zero())? as u32);
         (self.cursor, self.uncommitted) = (slot.index() + 1, self.uncommitted + 1);
         self.slots.insert(page, slot);
@@ -126,7 +132,7 @@ impl Writecache {
     }
 
     fn release<P, F, D>(&mut self, slot: Slot, devices: &mut Devices<P, F, D>) {
-        self.slots.remove(&self.blocks[slot].page);
+        self.slots.remove(self.blocks[slot].page);
         self.by_age.unlink(slot);
         self.mark(slot, false, devices);
     }
@@ -203,7 +209,7 @@ impl Writecache {
 
     /// Where the first page is, and how many of up to `most` follow it there, or are absent like it.
     fn find(&self, access: Access, most: usize) -> (Option<Slot>, usize) {
-        let slot_of = |gap| self.slots.get(&access.page(gap)).copied();
+        let slot_of = |gap| self.slots.get(access.page(gap));
         let first = slot_of(0);
         (first, stretch(most, |gap| slot_of(gap) == first.map(|first| Slot(first.0 + gap as u32))))
     }
@@ -266,7 +272,7 @@ impl<P: Payload, F: Device<P>, D: Device<P>> Scheme<P, F, D> for Writecache {
     }
 
     fn trim(&mut self, page: PageId, devices: &mut Devices<P, F, D>, _meter: &mut Meter) -> Done {
-        self.slots.get(&page).copied().into_iter().for_each(|slot| self.release(slot, devices));
+        self.slots.get(page).into_iter().for_each(|slot| self.release(slot, devices));
         Ok(())
     }
 
@@ -298,8 +304,9 @@ impl<P: Payload, F: Device<P>, D: Device<P>> Scheme<P, F, D> for Writecache {
 
     fn clean_all(&mut self, devices: &mut Devices<P, F, D>, meter: &mut Meter) -> Done {
         self.commit(devices, meter)?;
-        let mut all: Vec<_> = self.slots.iter().map(|(&page, &slot)| (page, slot)).collect();
-        all.sort_unstable();
+        let used = std::iter::successors(self.by_age.front(0), |&slot| self.by_age.after(slot));
+        let mut all: Vec<_> = used.map(|slot| (self.blocks[slot].page, slot)).collect();
+        all.sort_by_key(|&(page, _)| page);
         meter.overlapping(all, |meter, (_, slot)| match self.is_used[slot.index()] {
             true => self.write_back(slot, devices, meter),
             false => Ok(()),

@@ -42,8 +42,10 @@ pub struct Nand<P> {
     geometry: Geometry,
     timing: Timing,
     endurance: u32,
-    /// Each block's pages up to the last one programmed.
-    blocks: Vec<Vec<P>>,
+    /// For each block, how many pages it has up to the last one programmed.
+    programmed: Vec<u32>,
+    /// Those pages, unless they have no content.
+    content: Vec<Vec<P>>,
     /// For a page that was programmed in parts, those after the first.
     later_parts: BTreeMap<(BlockId, u32), Vec<P>>,
     /// Each block's erases since it was made, which no reset clears.
@@ -52,25 +54,28 @@ pub struct Nand<P> {
     /// Present in a drive, whose mechanism times it: what a read of garbage collection takes, and
     /// the collection that has yet to be logged.
     in_drive: Option<(Nanos, Nanos)>,
+    /// Its erases since the counts began. `counts` has all but that and the worn-out blocks.
+    wear: Vec<u32>,
     counts: NandStats,
 }
 
 impl<P: Payload> Nand<P> {
     /// An erased array, rated for the 100,000 erases of SLC.
     pub fn new(geometry: Geometry, timing: Timing) -> Self {
-        let mut nand = Self {
+        let blocks = geometry.blocks() as usize;
+        Self {
             geometry,
             timing,
             endurance: 100_000,
-            blocks: vec![Vec::new(); geometry.blocks() as usize],
+            programmed: vec![0; blocks],
+            content: vec![Vec::new(); if P::KEEPS_CONTENT { blocks } else { 0 }],
             later_parts: BTreeMap::new(),
-            ages: vec![0; geometry.blocks() as usize],
+            ages: vec![0; blocks],
             medium: Medium::new(MediumKind::Flash, 1),
             in_drive: None,
+            wear: vec![0; blocks],
             counts: NandStats::default(),
-        };
-        nand.reset_stats();
-        nand
+        }
     }
 
     /// Deals the blocks in turn to so many dies, which can work at the same time.
@@ -128,7 +133,9 @@ impl<P: Payload> Nand<P> {
     #[inline]
     pub fn read(&mut self, page: PhysicalPage, meter: &mut Meter) -> Result<P, DeviceError> {
         let (block, offset) = self.geometry.locate(page);
-        let data = self.block(block)?.get(offset as usize).cloned().unwrap_or_else(P::blank);
+        self.block(block)?;
+        let kept = self.content_of(block).and_then(|pages| pages.get(offset as usize).cloned());
+        let data = kept.unwrap_or_else(P::blank);
         self.counts.reads += 1;
         self.spend(Command::Read, page, self.timing.read, meter);
         Ok(data)
@@ -146,14 +153,15 @@ impl<P: Payload> Nand<P> {
         if self.is_worn_out(block) {
             return Err(Fault::EndOfLife.into());
         }
-        let pages = self.block(block)?;
-        if pages.len() != offset as usize {
-            if pages.len() > offset as usize {
-                return Err(out_of_order(block, offset, pages.len() - 1));
-            }
-            pages.resize_with(offset as usize, P::blank);
+        let programmed = self.block(block)?;
+        if *programmed > offset {
+            return Err(out_of_order(block, offset, *programmed - 1));
         }
-        pages.push(data);
+        *programmed = offset + 1;
+        if let Some(pages) = self.content_of(block) {
+            pages.resize_with(offset as usize, P::blank);
+            pages.push(data);
+        }
         self.counts.programs += 1;
         self.spend(Command::Write, page, self.timing.program, meter);
         Ok(())
@@ -168,7 +176,7 @@ impl<P: Payload> Nand<P> {
         meter: &mut Meter,
     ) -> Result<(), DeviceError> {
         let (block, offset) = self.geometry.locate(page);
-        if self.block(block)?.len() != offset as usize + 1 {
+        if *self.block(block)? != offset + 1 {
             return self.program(page, data, meter);
         }
         self.later_parts.entry((block, offset)).or_default().push(data);
@@ -190,10 +198,11 @@ impl<P: Payload> Nand<P> {
 
     /// Erases a block.
     pub fn erase(&mut self, block: BlockId, meter: &mut Meter) -> Result<(), DeviceError> {
-        self.block(block)?.clear();
+        *self.block(block)? = 0;
+        self.content_of(block).into_iter().for_each(Vec::clear);
         self.later_parts.extract_if((block, 0)..=(block, u32::MAX), |_, _| true).for_each(drop);
         self.counts.erases += 1;
-        for wear in [&mut self.counts.wear[block.index()], &mut self.ages[block.index()]] {
+        for wear in [&mut self.wear[block.index()], &mut self.ages[block.index()]] {
             *wear = wear.saturating_add(1);
         }
         match &mut self.in_drive {
@@ -221,11 +230,21 @@ impl<P: Payload> Nand<P> {
 
     /// The statistics of a layer that owns this array and received `traffic`.
     pub fn stats(&self, traffic: Traffic) -> LayerStats {
+        let mut stats = self.counts(traffic);
+        if let Some(counts) = &mut stats.nand {
+            counts.wear.clone_from(&self.wear);
+            counts.worn_out_blocks =
+                self.ages.iter().filter(|&&age| age >= self.endurance).count() as u64;
+        }
+        stats
+    }
+
+    /// The same, without what takes a look at each block.
+    #[doc(hidden)]
+    pub fn counts(&self, traffic: Traffic) -> LayerStats {
         let mut counts = self.counts.clone();
         counts.pages_per_block = self.geometry.pages_per_block();
         counts.endurance = self.endurance;
-        counts.worn_out_blocks =
-            self.ages.iter().filter(|&&age| age >= self.endurance).count() as u64;
         let mut stats = LayerStats::new(traffic);
         stats.nand = Some(counts);
         stats.medium = Some(self.medium.clone());
@@ -234,14 +253,20 @@ impl<P: Payload> Nand<P> {
 
     /// Zeroes the counts.
     pub fn reset_stats(&mut self) {
-        self.counts = NandStats::default();
-        self.counts.wear = vec![0; self.blocks.len()];
+        if std::mem::take(&mut self.counts).erases > 0 {
+            self.wear = vec![0; self.wear.len()];
+        }
         self.medium.reset();
     }
 
     #[inline]
-    fn block(&mut self, block: BlockId) -> Result<&mut Vec<P>, DeviceError> {
-        self.blocks.get_mut(block.index()).ok_or_else(|| no_such_block(block))
+    fn block(&mut self, block: BlockId) -> Result<&mut u32, DeviceError> {
+        self.programmed.get_mut(block.index()).ok_or_else(|| no_such_block(block))
+    }
+
+    #[inline]
+    fn content_of(&mut self, block: BlockId) -> Option<&mut Vec<P>> {
+        self.content.get_mut(block.index()).filter(|_| P::KEEPS_CONTENT)
     }
 }
 
@@ -251,7 +276,7 @@ fn no_such_block(block: BlockId) -> DeviceError {
 }
 
 #[cold]
-fn out_of_order(block: BlockId, offset: u32, last: usize) -> DeviceError {
+fn out_of_order(block: BlockId, offset: u32, last: u32) -> DeviceError {
     DeviceError::violation(format!(
         "NAND cannot program page {offset} of block {}: the block is programmed up to page {last} \
          and must be erased first",

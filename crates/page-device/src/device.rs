@@ -234,6 +234,12 @@ pub trait Device<P> {
         LayerStats::default()
     }
 
+    /// The traffic, hits and programs of [`stats`](Self::stats), at a cost that does not grow with a drive.
+    #[doc(hidden)]
+    fn counts(&self) -> LayerStats {
+        self.stats()
+    }
+
     /// Zeroes this layer's own counts and keeps its content, as after a warm-up.
     fn reset_stats(&mut self) {}
 }
@@ -336,6 +342,10 @@ impl<P, D: Device<P> + ?Sized> Device<P> for Box<D> {
 
     fn stats(&self) -> LayerStats {
         (**self).stats()
+    }
+
+    fn counts(&self) -> LayerStats {
+        (**self).counts()
     }
 
     fn reset_stats(&mut self) {

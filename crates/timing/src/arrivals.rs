@@ -3,19 +3,31 @@
 //! Layers serve one request after another, so to them a page is cached as soon as it has been asked
 //! for. In time, the next request may come before the page does.
 
-use std::collections::BTreeMap;
 use std::ops::Range;
 
+use crate::ranges::Ranges;
 use crate::slab::Slab;
 
+const ZONE_PAGES: u64 = 8;
+const ZONE_BYTES: u64 = 32 << 10;
+
 /// Where data goes.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
+#[derive(Clone, Copy, Debug, Default)]
 pub(crate) enum Place {
     /// A cache in RAM, by the pages of the requests.
     #[default]
     Ram,
     /// A drive, by its bytes.
     Drive(usize),
+}
+
+impl Place {
+    fn index(self) -> usize {
+        match self {
+            Self::Ram => 0,
+            Self::Drive(drive) => drive + 1,
+        }
+    }
 }
 
 /// Data that has yet to arrive.
@@ -34,11 +46,9 @@ pub(crate) enum Link {
     Awaits(Hold),
 }
 
-type Key = (Place, u64, u64);
-
 #[derive(Default)]
 struct Expected {
-    key: Key,
+    place: Place,
     holds: Vec<Hold>,
 }
 
@@ -55,46 +65,46 @@ impl<T> Default for Held<T> {
 }
 
 pub(crate) struct Arrivals<T> {
-    /// The latest for each place, start and end.
-    by_address: BTreeMap<Key, Arrival>,
-    /// None of them is longer, in RAM and on drives.
-    longest: [u64; 2],
+    /// For each place, the latest arrival of each range.
+    by_address: Vec<Ranges>,
     expected: Slab<Expected>,
     held: Slab<Held<T>>,
 }
 
 impl<T> Default for Arrivals<T> {
     fn default() -> Self {
-        let (by_address, longest, expected, held) = Default::default();
-        Self { by_address, longest, expected, held }
+        let (expected, held) = Default::default();
+        Self { by_address: vec![Ranges::new(ZONE_PAGES)], expected, held }
     }
 }
 
 impl<T> Arrivals<T> {
+    pub(crate) fn add_drive(&mut self) {
+        self.by_address.push(Ranges::new(ZONE_BYTES));
+    }
+
     pub(crate) fn expect(&mut self, place: Place, range: Range<u64>) -> Arrival {
-        if self.by_address.is_empty() {
-            self.longest = [0; 2];
-        }
-        let longest = &mut self.longest[usize::from(place != Place::Ram)];
-        *longest = (*longest).max(range.end - range.start);
-        let (arrival, key) = (Arrival(self.expected.take()), (place, range.start, range.end));
-        self.expected[arrival.0].key = key;
-        self.by_address.insert(key, arrival);
-        arrival
+        let arrival = self.expected.take();
+        self.expected[arrival].place = place;
+        self.by_address[place.index()].insert(arrival, range);
+        Arrival(arrival)
     }
 
     pub(crate) fn expects(&self, place: Place, range: Range<u64>) -> bool {
-        overlapping(&self.by_address, self.longest, place, range).next().is_some()
+        let mut is_expected = false;
+        self.by_address[place.index()].overlapping(range, |_| is_expected = true);
+        is_expected
     }
 
     /// `None` if nothing in the range is expected.
+    #[inline]
     pub(crate) fn hold(&mut self, place: Place, range: Range<u64>) -> Option<Hold> {
         let mut found = None;
-        for arrival in overlapping(&self.by_address, self.longest, place, range) {
+        self.by_address[place.index()].overlapping(range, |arrival| {
             let hold = *found.get_or_insert_with(|| Hold(self.held.take()));
             self.held[hold.0].missing += 1;
-            self.expected[arrival.0].holds.push(hold);
-        }
+            self.expected[arrival].holds.push(hold);
+        });
         found
     }
 
@@ -110,10 +120,8 @@ impl<T> Arrivals<T> {
 
     /// Gives the reads that were waiting for nothing else.
     pub(crate) fn arrive(&mut self, arrival: Arrival) -> Vec<T> {
-        let Expected { key, holds } = &mut self.expected[arrival.0];
-        if let Some(later) = self.by_address.remove(key).filter(|&latest| latest != arrival) {
-            self.by_address.insert(*key, later);
-        }
+        let Expected { place, holds } = &mut self.expected[arrival.0];
+        self.by_address[place.index()].remove(arrival.0);
         let mut freed = Vec::new();
         for hold in holds.drain(..) {
             let held = &mut self.held[hold.0];
@@ -127,15 +135,4 @@ impl<T> Arrivals<T> {
         self.expected.release(arrival.0);
         freed
     }
-}
-
-fn overlapping(
-    by_address: &BTreeMap<Key, Arrival>,
-    longest: [u64; 2],
-    place: Place,
-    range: Range<u64>,
-) -> impl Iterator<Item = Arrival> {
-    let earliest = range.start.saturating_sub(longest[usize::from(place != Place::Ram)]);
-    let near = by_address.range((place, earliest, 0)..(place, range.end, 0));
-    near.filter(move |((_, _, end), _)| *end > range.start).map(|(_, &arrival)| arrival)
 }

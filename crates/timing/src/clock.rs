@@ -4,9 +4,10 @@ use std::collections::VecDeque;
 use std::num::NonZeroUsize;
 
 use page_device::internal::Step;
-use page_device::{Command, ConfigError, Io, IoKind, Meter, Nanos};
+use page_device::{Command, ConfigError, Io, Meter, Nanos};
 
 use crate::job::Request;
+use crate::plan::Plan;
 use crate::queues::Queues;
 use crate::responses::Responses;
 use crate::{Backlog, DriveTimes, Latency, Port};
@@ -83,6 +84,8 @@ pub struct Clock {
     last_timestamp: Option<Nanos>,
     responses: Responses,
     queues: Queues,
+    /// Absent while it is being followed.
+    plan: Option<Box<Plan>>,
     earliest: Nanos,
     latest: Nanos,
     /// The latest timestamp as it stood at each of the last requests.
@@ -101,6 +104,7 @@ impl Clock {
             last_timestamp: None,
             responses: Responses::default(),
             queues: Queues::default(),
+            plan: None,
             earliest: Nanos::MAX,
             latest: Nanos::ZERO,
             window: VecDeque::new(),
@@ -142,25 +146,32 @@ impl Clock {
     /// request that is fetching them. A flush, and a write with FUA, count as commits.
     #[inline]
     pub fn whole_request(&mut self, meter: &Meter, io: Io) {
-        let (command, pages) = match io.kind {
-            IoKind::Read => (Some(Command::Read), io.pages),
-            IoKind::Write => (Some(Command::Write), io.pages),
-            IoKind::Flush => (Some(Command::Flush), 0),
-            _ => (None, 0),
-        };
-        let (commits, extent) = (io.fua || io.kind == IoKind::Flush, (io.first.0, pages));
-        self.time(meter, Request { command, commits, extent, ..Request::default() });
+        self.time(meter, Request::of(io));
     }
 
     #[inline]
-    fn time(&mut self, meter: &Meter, mut request: Request) {
-        request.number = self.requests;
-        self.requests += 1;
+    fn time(&mut self, meter: &Meter, request: Request) {
         if !self.only_adds() {
-            return self.enqueue(meter, request);
+            return self.with_plan(meter, |clock, plan| clock.enqueue(meter, plan, request));
         }
-        let response = self.add(meter);
+        let (request, response) = (self.number(request), self.add(meter));
         self.responses.record(request, response);
+    }
+
+    #[inline]
+    fn number(&mut self, request: Request) -> Request {
+        self.requests += 1;
+        Request { number: self.requests - 1, ..request }
+    }
+
+    #[inline(never)]
+    fn with_plan(&mut self, meter: &Meter, follow: impl FnOnce(&mut Self, &Plan)) {
+        let mut plan = self.plan.take().unwrap_or_default();
+        if plan.make(meter, &self.queues.ports).is_err() {
+            self.misuse = Some(UNKNOWN_DRIVE);
+        }
+        follow(self, &plan);
+        self.plan = Some(plan);
     }
 
     #[inline]
@@ -173,30 +184,28 @@ impl Clock {
         time
     }
 
-    #[inline(never)]
-    fn enqueue(&mut self, meter: &Meter, mut request: Request) {
-        self.start_timed_work(meter);
+    fn enqueue(&mut self, meter: &Meter, plan: &Plan, request: Request) {
+        let mut request = self.number(request);
+        self.start_timed_work(plan);
         request.issued = self.issue_time(meter.request_time());
         self.earliest = self.earliest.min(request.issued);
         self.latest = self.latest.max(request.issued);
         if meter.operations().is_empty() && meter.is_logging() && !self.queues.may_hold(&request) {
             self.responses.record(request, Nanos::ZERO);
         } else {
-            self.submit(request.issued, meter, Some(request));
+            self.submit(request.issued, meter, plan, Some(request));
         }
     }
 
     /// Clocks without idle time start it now.
-    fn start_timed_work(&mut self, meter: &Meter) {
-        for (due, operations) in meter.timed_work() {
+    fn start_timed_work(&mut self, plan: &Plan) {
+        for &(due, ref piece) in &plan.timed {
             let start = match self.pace {
                 Pace::Serial | Pace::Think => self.issue_time(due),
                 Pace::Clients(_) => self.queues.now,
                 Pace::Arrival => due,
             };
-            if self.queues.submit(start, operations, None).is_err() {
-                self.misuse = Some(UNKNOWN_DRIVE);
-            }
+            self.queues.submit(start, (plan, piece), None);
         }
     }
 
@@ -210,15 +219,15 @@ impl Clock {
                 self.host_time
             }
             Pace::Clients(clients) => {
-                self.run_while(|queues| queues.open_requests >= clients.get());
+                self.run_while(|queues, _| queues.open_requests >= clients.get());
                 self.queues.now
             }
             Pace::Arrival => {
                 self.window.push_back(self.latest);
                 if self.window.len() > REORDER_WINDOW {
                     let settled = self.window.pop_front();
-                    self.run_while(|queues| {
-                        queues.next_event() <= settled || queues.open_requests >= MOST_OPEN_REQUESTS
+                    self.run_while(|queues, next| {
+                        Some(next) <= settled || queues.open_requests >= MOST_OPEN_REQUESTS
                     });
                 }
                 timestamp
@@ -230,24 +239,22 @@ impl Clock {
         matches!(self.pace, Pace::Serial | Pace::Think)
     }
 
-    fn submit(&mut self, start: Nanos, meter: &Meter, request: Option<Request>) {
-        if self.queues.submit(start, meter.operations(), request).is_err() {
-            self.misuse = Some(UNKNOWN_DRIVE);
-        } else if !meter.is_logging() {
+    fn submit(&mut self, start: Nanos, meter: &Meter, plan: &Plan, request: Option<Request>) {
+        self.queues.submit(start, (plan, &plan.own), request);
+        if !meter.is_logging() {
             self.misuse = Some("the meter keeps no log: take it from the clock, after its drives");
         }
         if self.is_one_at_a_time() {
-            self.run_while(|queues| queues.open_jobs > 0);
+            self.run_while(|queues, _| queues.open_jobs > 0);
             self.host_time = self.queues.now;
         }
     }
 
-    fn run_while(&mut self, goes_on: impl Fn(&Queues) -> bool) {
-        while goes_on(&self.queues) && self.queues.next_event().is_some() {
-            if let Some(request) = self.queues.step() {
-                self.responses.record(request, self.queues.now.since(request.issued));
-            }
-        }
+    #[inline]
+    fn run_while(&mut self, goes_on: impl Fn(&Queues, Nanos) -> bool) {
+        self.queues.run_while(goes_on, |request, now| {
+            self.responses.record(request, now.since(request.issued));
+        });
     }
 
     /// Times work that is no request, such as a flush. Where requests go one at a time, the next
@@ -255,18 +262,22 @@ impl Clock {
     pub fn other_work(&mut self, meter: &Meter) {
         if self.only_adds() {
             self.add(meter);
-        } else {
-            self.start_timed_work(meter);
-            let start = if self.is_one_at_a_time() { self.host_time } else { self.latest };
-            self.earliest =
-                self.earliest.min(if self.is_one_at_a_time() { start } else { Nanos::MAX });
-            self.submit(start, meter, None);
+            return;
         }
+        self.with_plan(meter, |clock, plan| {
+            clock.start_timed_work(plan);
+            let mut start = clock.latest;
+            if clock.is_one_at_a_time() {
+                start = clock.host_time;
+                clock.earliest = clock.earliest.min(start);
+            }
+            clock.submit(start, meter, plan, None);
+        });
     }
 
     /// Lets all work that has begun come to its end.
     pub fn settle(&mut self) {
-        self.run_while(|_| true);
+        self.run_while(|_, _| true);
     }
 
     /// The response time of the earliest request whose time has not been taken, once it is known.
@@ -328,13 +339,27 @@ impl std::fmt::Debug for Clock {
     }
 }
 
-/// Timing a batch of requests with a [`Clock`] in one call.
+/// Timing a batch of requests, or one request on two clocks, in one call.
 pub trait TimeBatch {
+    /// [`Clock::whole_request`] on this clock and on another with the same drives.
+    fn whole_request_with(&mut self, other: &mut Self, meter: &Meter, io: Io);
+
     /// Where it [only adds](Clock::only_adds) and keeps no responses: requests that took so long.
     fn served(&mut self, steps: &[Step], meter: &Meter);
 }
 
 impl TimeBatch for Clock {
+    fn whole_request_with(&mut self, other: &mut Self, meter: &Meter, io: Io) {
+        let request = Request::of(io);
+        if self.only_adds() || other.only_adds() {
+            return [self, other].into_iter().for_each(|clock| clock.time(meter, request));
+        }
+        self.with_plan(meter, |clock, plan| {
+            clock.enqueue(meter, plan, request);
+            other.enqueue(meter, plan, request);
+        });
+    }
+
     #[inline]
     fn served(&mut self, steps: &[Step], meter: &Meter) {
         for steps in steps.chunks(BATCH) {

@@ -11,7 +11,8 @@ use page_device::{
 
 use crate::{DriveOutline, Mechanism};
 
-type Layout = Box<dyn Fn(PageId) -> PageId + Send + Sync>;
+/// A page's place, and how many pages from it on are sure to lie side by side.
+type Layout = Box<dyn Fn(PageId) -> (PageId, u64) + Send + Sync>;
 
 /// Joins a drive to any number of clocks, each of which gets a mechanism of its own.
 #[derive(Clone)]
@@ -94,11 +95,17 @@ impl<P: Payload> TimedDrive<P> {
 
     /// Sets where on the drive each page lies. That decides only times: pages that are given the
     /// same place still keep their own content.
-    pub fn with_layout(
+    pub fn with_layout(self, place_of: impl Fn(PageId) -> PageId + Send + Sync + 'static) -> Self {
+        self.with_stretches(move |page| (place_of(page), 1))
+    }
+
+    /// The same for a layout that also tells how many pages from each one on lie side by side: one
+    /// or more. It is then asked once for each stretch of a request, and not for each page.
+    pub fn with_stretches(
         mut self,
-        place_of: impl Fn(PageId) -> PageId + Send + Sync + 'static,
+        stretch_at: impl Fn(PageId) -> (PageId, u64) + Send + Sync + 'static,
     ) -> Self {
-        self.layout = Some(Box::new(place_of));
+        self.layout = Some(Box::new(stretch_at));
         self
     }
 
@@ -115,25 +122,29 @@ impl<P: Payload> TimedDrive<P> {
 
     #[inline]
     fn log(&self, command: Command, page: PageId, meter: &mut Meter) -> Result<(), DeviceError> {
-        let place = self.place(page);
+        let (place, _) = self.stretch_at(page);
         DeviceError::check_range(place, Some(self.drive_pages))?;
         self.port.medium.access(meter, command, place);
         Ok(())
     }
 
     #[inline]
-    fn place(&self, page: PageId) -> PageId {
-        self.layout.as_ref().map_or(page, |place_of| place_of(page))
+    fn stretch_at(&self, page: PageId) -> (PageId, u64) {
+        self.layout.as_ref().map_or((page, u64::MAX), |stretch_at| stretch_at(page))
     }
 
     /// Logs one access for each stretch of a request that is in one piece on the drive.
     fn log_whole(&self, io: Io, meter: &mut Meter) -> Result<(), DeviceError> {
         let mut done = 0;
         let stretches = std::iter::from_fn(|| {
-            let place = |gap: u64| self.place(PageId(io.first.0 + gap));
-            let first = (done < io.pages).then(|| place(done))?;
-            let follows = |&gap: &u64| place(gap).0 == first.0.wrapping_add(gap - done);
-            let pages = 1 + (done + 1..io.pages).take_while(follows).count() as u64;
+            let at = |gap: u64| (gap < io.pages).then(|| self.stretch_at(PageId(io.first.0 + gap)));
+            let (first, known) = at(done)?;
+            let mut pages = known.clamp(1, io.pages - done);
+            while let Some((place, more)) = at(done + pages)
+                && place.0 == first.0.wrapping_add(pages)
+            {
+                pages += more.clamp(1, io.pages - done - pages);
+            }
             done += pages;
             Some(Io::new(io.kind, first, pages).with_fua(io.fua))
         });

@@ -3,7 +3,7 @@
 use std::collections::VecDeque;
 use std::ops::Range;
 
-use page_device::{Command, Nanos};
+use page_device::{Command, Io, IoKind, Nanos};
 
 use crate::Ticket;
 use crate::arrivals::Arrival;
@@ -24,6 +24,18 @@ pub(crate) struct Request {
 }
 
 impl Request {
+    #[inline]
+    pub(crate) fn of(io: Io) -> Self {
+        let (command, pages) = match io.kind {
+            IoKind::Read => (Some(Command::Read), io.pages),
+            IoKind::Write => (Some(Command::Write), io.pages),
+            IoKind::Flush => (Some(Command::Flush), 0),
+            _ => (None, 0),
+        };
+        let (commits, extent) = (io.fua || io.kind == IoKind::Flush, (io.first.0, pages));
+        Self { command, commits, extent, ..Self::default() }
+    }
+
     pub(crate) fn pages(&self) -> Range<u64> {
         self.extent.0..self.extent.0.saturating_add(self.extent.1)
     }
@@ -82,19 +94,32 @@ pub(crate) struct Background {
     /// Those whose stage has come while earlier ones were under way, in order.
     pub(crate) deferred: VecDeque<Task>,
     pub(crate) awaited: usize,
+    pub(crate) order: Order,
+}
+
+impl Background {
+    pub(crate) fn is_busy(&self) -> bool {
+        self.awaited > 0 || !self.deferred.is_empty()
+    }
+}
+
+/// The last stages of a job's background tasks, and of the flushes among them.
+#[derive(Clone, Copy, Debug, Default)]
+pub(crate) struct Order {
     last_stage: u32,
     last_flush_stage: u32,
 }
 
-impl Background {
-    pub(crate) fn plan(&mut self, tasks: &[Task]) {
-        (self.last_stage, self.last_flush_stage) = (0, 0);
+impl Order {
+    pub(crate) fn of(tasks: &[Task]) -> Self {
+        let mut order = Self::default();
         for task in tasks.iter().filter(|task| !task.host_waits) {
-            self.last_stage = self.last_stage.max(task.stage);
+            order.last_stage = order.last_stage.max(task.stage);
             if task.command() == Some(Command::Flush) {
-                self.last_flush_stage = self.last_flush_stage.max(task.stage);
+                order.last_flush_stage = order.last_flush_stage.max(task.stage);
             }
         }
+        order
     }
 
     /// A copy needs the data that it reads, and a commit keeps its order. Other writes are only queued.
@@ -104,10 +129,6 @@ impl Background {
             Some(Command::Write) => task.stage < self.last_flush_stage,
             _ => false,
         }
-    }
-
-    pub(crate) fn is_busy(&self) -> bool {
-        self.awaited > 0 || !self.deferred.is_empty()
     }
 }
 

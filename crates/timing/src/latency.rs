@@ -1,7 +1,8 @@
 //! The distribution of response times.
 
-use hdrhistogram::Histogram;
 use page_device::Nanos;
+
+use crate::histogram::Histogram;
 
 const TALLIES: usize = 256;
 
@@ -24,7 +25,7 @@ pub struct Latency {
 pub(crate) struct Latencies {
     /// Most requests take one of a few times. Counting those here is cheaper than the histogram.
     tallies: Box<[(Nanos, u64); TALLIES]>,
-    histogram: Histogram<u64>,
+    histogram: Histogram,
     sum: u128,
     longest: Nanos,
 }
@@ -33,7 +34,7 @@ impl Default for Latencies {
     fn default() -> Self {
         Self {
             tallies: Box::new([(Nanos::ZERO, 0); TALLIES]),
-            histogram: Histogram::new(4).expect("hdrhistogram takes up to 5 digits"),
+            histogram: Histogram::default(),
             sum: 0,
             longest: Nanos::ZERO,
         }
@@ -60,15 +61,9 @@ impl Latencies {
     fn spill(&mut self, place: usize) {
         let (latency, count) = std::mem::take(&mut self.tallies[place]);
         if count > 0 {
-            self.count(latency, count);
+            self.histogram.add(latency, count);
             self.sum += u128::from(latency.0) * u128::from(count);
             self.longest = self.longest.max(latency);
-        }
-    }
-
-    fn count(&mut self, latency: Nanos, count: u64) {
-        if self.histogram.record_n(latency.0, count).is_err() {
-            self.histogram.saturating_record_n(latency.0, count);
         }
     }
 
@@ -78,9 +73,7 @@ impl Latencies {
 
     pub(crate) fn absorb(&mut self, mut other: Self) {
         other.spill_all();
-        for bucket in other.histogram.iter_recorded() {
-            self.count(Nanos(bucket.value_iterated_to()), bucket.count_at_value());
-        }
+        self.histogram.absorb(other.histogram);
         (self.sum, self.longest) = (self.sum + other.sum, self.longest.max(other.longest));
     }
 
@@ -89,12 +82,11 @@ impl Latencies {
         self.spill_all();
         let even = (1..50).map(|step| f64::from(2 * step));
         let mut wanted = even.chain([99.0, 99.5, 99.9]).peekable();
-        let mut found = Vec::new();
-        for bucket in self.histogram.iter_recorded() {
-            while let Some(percent) =
-                wanted.next_if(|&percent| percent <= bucket.percentile() + 1e-9)
-            {
-                found.push((percent, Nanos(bucket.value_iterated_to()).min(self.longest)));
+        let (mut found, all) = (Vec::new(), self.histogram.len() as f64);
+        for (bucket, up_to_it) in self.histogram.buckets() {
+            let reached = 100.0 * up_to_it as f64 / all + 1e-9;
+            while let Some(percent) = wanted.next_if(|&percent| percent <= reached) {
+                found.push((percent, bucket.last().min(self.longest)));
             }
         }
         found
@@ -103,15 +95,15 @@ impl Latencies {
     /// `None` if there was no request.
     pub(crate) fn summary(&mut self) -> Option<Latency> {
         self.spill_all();
-        let quantile = |share| {
-            let bucket = self.histogram.value_at_quantile(share);
-            let millis = Nanos(self.histogram.median_equivalent(bucket)).as_millis_f64();
+        let all = self.histogram.len();
+        let mut quantile = |share| {
+            let millis = self.histogram.at_quantile(share).middle().as_millis_f64();
             // Digits beyond the histogram's precision would be noise.
             let rounded = format!("{millis:.3e}").parse().unwrap_or(millis);
             self.longest.as_millis_f64().min(rounded)
         };
-        (!self.histogram.is_empty()).then(|| Latency {
-            mean_ms: self.sum as f64 / self.histogram.len() as f64 / 1e6,
+        (all > 0).then(|| Latency {
+            mean_ms: self.sum as f64 / all as f64 / 1e6,
             p50_ms: quantile(0.5),
             p99_ms: quantile(0.99),
             p999_ms: quantile(0.999),

@@ -27,18 +27,22 @@
 //! # Ok::<(), Box<dyn std::error::Error>>(())
 //! ```
 
+mod agenda;
 mod array;
 mod arrivals;
 mod clock;
 mod drive;
 mod hdd;
+mod histogram;
 #[doc(hidden)]
 pub mod internal;
 mod job;
 mod latency;
 mod mechanism;
 mod merge;
+mod plan;
 mod queues;
+mod ranges;
 mod responses;
 mod slab;
 mod ssd;

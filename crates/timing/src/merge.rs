@@ -11,6 +11,8 @@ use crate::{Port, Transfer};
 /// Transfers that wait for each other in a circle never settle. Others do within so many rounds,
 /// unless a request goes back and forth between its drives more often than that.
 const MOST_ROUNDS: usize = 4;
+/// So many operations are sooner compared in pairs than gathered.
+const FEW: usize = 4;
 
 #[derive(Clone, Copy, Debug)]
 pub(crate) enum Work {
@@ -54,6 +56,49 @@ struct Run {
 const CLASSES_A_DRIVE: usize = 16;
 
 impl Run {
+    /// `None` for a fixed cost.
+    #[inline]
+    fn of(
+        logged: &Operation,
+        operation: u32,
+        ports: &[Port],
+    ) -> Result<Option<Self>, UnknownDrive> {
+        let Operation { medium, service, stage, host_waits, pages, fua, .. } = *logged;
+        let Some((command, PageId(page))) = logged.access else { return Ok(None) };
+        let drive = ports.iter().position(|port| port.medium.id() == medium).ok_or(UnknownDrive)?;
+        let flags = 2 * usize::from(host_waits) + usize::from(fua);
+        let class = (drive * CLASSES_A_DRIVE + 4 * command as usize + flags) as u32;
+        Ok(Some(Self {
+            class,
+            page,
+            operation,
+            number: 0,
+            pages,
+            stages: [stage; 2],
+            work: service,
+        }))
+    }
+
+    fn drive(&self) -> usize {
+        self.class as usize / CLASSES_A_DRIVE
+    }
+
+    #[inline]
+    fn transfer(&self, ports: &[Port], operations: &[Operation]) -> Task {
+        let Operation { access, cause, host_waits, fua, .. } = operations[self.operation as usize];
+        let (drive, command) = (self.drive(), access.map_or(Command::Internal, |own| own.0));
+        let has_data = matches!(command, Command::Read | Command::Write);
+        let (pages, page_size) = (if has_data { self.pages } else { 0 }, ports[drive].page_size.0);
+        let mut transfer = Transfer::new(
+            command,
+            Bytes(self.page * page_size),
+            Bytes(u64::from(pages) * page_size),
+        );
+        (transfer.cause, transfer.work, transfer.fua) = (cause, self.work, fua);
+        let work = Work::Transfer { drive, transfer };
+        Task { stage: self.stages[1], host_waits, work, link: Link::None }
+    }
+
     fn end(&self) -> u64 {
         self.page + u64::from(self.pages)
     }
@@ -94,6 +139,9 @@ impl Merger {
         ports: &[Port],
         tasks: &mut Vec<Task>,
     ) -> Result<(), UnknownDrive> {
+        if self.pass_unmerged(operations, ports, tasks)? {
+            return Ok(());
+        }
         self.gather(operations, ports, true, tasks)?;
         if !self.needs_single_pages(ports) {
             self.make_transfers(operations, ports, tasks);
@@ -108,16 +156,43 @@ impl Merger {
         Ok(())
     }
 
+    /// Makes a task of each operation, if they are few and none has a neighbour or needs cutting.
+    fn pass_unmerged(
+        &mut self,
+        operations: &[Operation],
+        ports: &[Port],
+        tasks: &mut Vec<Task>,
+    ) -> Result<bool, UnknownDrive> {
+        if operations.len() > FEW {
+            return Ok(false);
+        }
+        self.runs.clear();
+        for (operation, logged) in (0..).zip(operations) {
+            let Some(run) = Run::of(logged, operation, ports)? else { return Ok(false) };
+            let touches = |other: &Run| {
+                other.class == run.class && other.page <= run.end() && run.page <= other.end()
+            };
+            if u64::from(run.pages) > ports[run.drive()].most_pages || self.runs.iter().any(touches)
+            {
+                return Ok(false);
+            }
+            self.runs.push(run);
+        }
+        self.runs.sort_unstable_by_key(|run| (run.class, run.page));
+        tasks.clear();
+        tasks.extend(self.runs.iter().map(|run| run.transfer(ports, operations)));
+        Ok(true)
+    }
+
     fn make_transfers(&mut self, operations: &[Operation], ports: &[Port], tasks: &mut Vec<Task>) {
         let mut is_delayed = false;
         for joined in self.runs.chunk_by(Run::is_followed_by) {
-            let drive = joined[0].class as usize / CLASSES_A_DRIVE;
-            for runs in split(joined, ports[drive].most_pages) {
+            for runs in split(joined, ports[joined[0].drive()].most_pages) {
                 let mut whole = runs[0];
                 runs[1..].iter().for_each(|next| whole.absorb(next));
                 runs.iter().for_each(|run| self.task_of[run.number as usize] = tasks.len() as u32);
                 is_delayed |= whole.stages[0] != whole.stages[1];
-                tasks.push(transfer(whole, drive, ports[drive].page_size, operations));
+                tasks.push(whole.transfer(ports, operations));
             }
         }
         for _ in 0..MOST_ROUNDS {
@@ -140,28 +215,16 @@ impl Merger {
         task_of.clear();
         latest.resize(ports.len() * CLASSES_A_DRIVE, 0);
         for (operation, logged) in (0..).zip(operations) {
-            let Operation { medium, lane, service, stage, host_waits, pages, fua, .. } = *logged;
             let number = task_of.len() as u32;
-            let Some((command, PageId(page))) = logged.access else {
+            let Some(new) = Run::of(logged, operation, ports)? else {
+                let Operation { medium, lane, service, stage, host_waits, .. } = *logged;
                 run_of.push(number);
                 task_of.push(tasks.len() as u32);
                 let work = Work::Fixed { medium, lane, service };
                 tasks.push(Task { stage, host_waits, work, link: Link::None });
                 continue;
             };
-            let drive =
-                ports.iter().position(|port| port.medium.id() == medium).ok_or(UnknownDrive)?;
-            let flags = 2 * usize::from(host_waits) + usize::from(fua);
-            let class = drive * CLASSES_A_DRIVE + 4 * command as usize + flags;
-            let new = Run {
-                class: class as u32,
-                page,
-                operation,
-                number,
-                pages,
-                stages: [stage; 2],
-                work: service,
-            };
+            let (class, new) = (new.class as usize, Run { number, ..new });
             match runs.get_mut(latest[class]).filter(|run| joins && run.is_followed_by(&new)) {
                 Some(run) => {
                     run.absorb(&new);
@@ -175,7 +238,8 @@ impl Merger {
                 }
             }
         }
-        runs.sort_unstable_by_key(|run| (run.class, run.page, run.operation));
+        // Many come in long stretches that are in order, which this sort finds.
+        runs.sort_by_key(|run| (run.class, run.page));
         Ok(())
     }
 
@@ -186,7 +250,7 @@ impl Merger {
         };
         let is_too_long = |runs: &[Run]| {
             let pages = runs[runs.len() - 1].end() - runs[0].page;
-            pages > ports[runs[0].class as usize / CLASSES_A_DRIVE].most_pages
+            pages > ports[runs[0].drive()].most_pages
         };
         self.runs.array_windows().any(overlap)
             || self.runs.chunk_by(Run::is_followed_by).any(is_too_long)
@@ -228,22 +292,6 @@ fn split(runs: &[Run], most: u64) -> impl Iterator<Item = &[Run]> {
         if runs.len() as u64 <= most { runs.len() } else { (most - runs[0].page % most) as usize };
     let (first, rest) = runs.split_at(first);
     [first].into_iter().chain(rest.chunks(most as usize))
-}
-
-fn transfer(run: Run, drive: usize, page_size: Bytes, operations: &[Operation]) -> Task {
-    let Operation { access, cause, host_waits, fua, .. } = operations[run.operation as usize];
-    let command = access.map_or(Command::Internal, |(command, _)| command);
-    let pages =
-        if matches!(command, Command::Read | Command::Write) { run.pages.into() } else { 0u64 };
-    let mut transfer =
-        Transfer::new(command, Bytes(run.page * page_size.0), Bytes(pages * page_size.0));
-    (transfer.cause, transfer.work, transfer.fua) = (cause, run.work, fua);
-    Task {
-        stage: run.stages[1],
-        host_waits,
-        work: Work::Transfer { drive, transfer },
-        link: Link::None,
-    }
 }
 
 #[cfg(test)]

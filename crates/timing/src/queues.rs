@@ -1,13 +1,13 @@
 //! Requests on their way through dies, spindles and drives, in the order of events.
 
-use std::cmp::Reverse;
-use std::collections::BinaryHeap;
+use cachepolicy::internal::prefetch;
+use page_device::{Cause, Command, Medium, MediumId, Nanos};
 
-use page_device::{Cause, Command, Medium, MediumId, Nanos, Operation};
-
+use crate::agenda::Agenda;
 use crate::arrivals::{Arrival, Arrivals, Link, Place};
 use crate::job::{Job, Request, Waiter};
-use crate::merge::{Merger, Task, UnknownDrive, Work};
+use crate::merge::{Task, Work};
+use crate::plan::{Piece, Plan};
 use crate::slab::Slab;
 use crate::{DriveProgress, Mechanism, Port};
 
@@ -38,9 +38,7 @@ struct Drive {
 #[derive(Default)]
 pub(crate) struct Queues {
     pub(crate) now: Nanos,
-    /// When each job's next stage begins; ties go in the order of scheduling.
-    events: BinaryHeap<Reverse<(Nanos, u64, usize)>>,
-    scheduled: u64,
+    agenda: Agenda,
     jobs: Slab<Job>,
     pub(crate) open_jobs: usize,
     begun_jobs: usize,
@@ -48,7 +46,8 @@ pub(crate) struct Queues {
     media: Vec<(MediumId, Vec<Lane>)>,
     pub(crate) ports: Vec<Port>,
     drives: Vec<Drive>,
-    merger: Merger,
+    /// The drive that has something to do first, and when.
+    next_drive: Option<(Nanos, usize)>,
     arrivals: Arrivals<(Work, Waiter)>,
     /// Whether any read has been served from RAM. Until then, what arrives there is not followed.
     has_ram: bool,
@@ -60,29 +59,27 @@ impl Queues {
         let times = DriveTimes { medium: port.medium.clone(), transfers: 0 };
         self.drives.push(Drive { mechanism: (port.mechanism)(), next_event: None, times });
         self.ports.push(port);
+        self.arrivals.add_drive();
     }
 
     pub(crate) fn submit(
         &mut self,
         start: Nanos,
-        operations: &[Operation],
+        (plan, piece): (&Plan, &Piece),
         request: Option<Request>,
-    ) -> Result<(), UnknownDrive> {
+    ) {
         let index = self.jobs.take();
         let job = &mut self.jobs[index];
         (job.request, job.has_begun, job.is_open) = (request, false, true);
-        let merged = self.merger.merge(operations, &self.ports, &mut job.tasks);
-        job.tasks.reverse();
-        job.tasks.sort_by_key(|task| Reverse(task.stage));
+        job.tasks.extend(plan.tasks(piece).iter().rev());
         if !self.drives.is_empty() {
-            job.background.plan(&job.tasks);
+            job.background.order = piece.order;
             self.link_on_drives(index);
-            self.link_in_ram(index, operations);
+            self.link_in_ram(index, piece);
         }
         self.open_jobs += 1;
         self.open_requests += usize::from(request.is_some());
-        self.schedule(start.max(self.now), index);
-        merged
+        self.agenda.add(self.now, start, index);
     }
 
     /// A read waits for the writes of earlier jobs that are themselves waiting for something.
@@ -106,20 +103,14 @@ impl Queues {
     }
 
     /// A read that no drive serves in full ends no earlier than the open requests for its pages.
-    fn link_in_ram(&mut self, index: usize, operations: &[Operation]) {
-        let awaited = || operations.iter().filter(|operation| operation.host_waits);
+    fn link_in_ram(&mut self, index: usize, piece: &Piece) {
         self.jobs[index].uses_media = false;
         let Some(request) = self.jobs[index].request.filter(|request| request.extent.1 > 0) else {
             return;
         };
-        let is_read = |operation: &&Operation| {
-            matches!(operation.access, Some((Command::Read, _)))
-                && operation.cause != Cause::WriteBack
-        };
-        let from_drives = awaited().filter(is_read).map(|read| u64::from(read.pages));
-        if request.command == Some(Command::Read) && from_drives.sum::<u64>() < request.extent.1 {
+        if request.command == Some(Command::Read) && piece.pages_from_drives < request.extent.1 {
             if !std::mem::replace(&mut self.has_ram, true) {
-                (0..self.jobs.slots()).for_each(|job| self.expect_in_ram(job));
+                (0..self.jobs.entries().len()).for_each(|job| self.expect_in_ram(job));
             }
             if let Some(hold) = self.arrivals.hold(Place::Ram, request.pages()) {
                 let (stage, link) = (u32::MAX, Link::Awaits(hold));
@@ -127,7 +118,7 @@ impl Queues {
                 self.jobs[index].tasks.insert(0, wait);
             }
         }
-        self.jobs[index].uses_media = awaited().next().is_some();
+        self.jobs[index].uses_media = piece.uses_media;
         if self.has_ram {
             self.expect_in_ram(index);
         }
@@ -147,41 +138,63 @@ impl Queues {
         is_read && !self.drives.is_empty() && self.open_requests > 0 && is_expected
     }
 
-    fn schedule(&mut self, time: Nanos, job: usize) {
-        self.scheduled += 1;
-        self.events.push(Reverse((time, self.scheduled, job)));
-    }
-
     pub(crate) fn has_jobs(&self) -> bool {
-        !self.jobs.is_empty()
+        self.jobs.len() > 0
     }
 
-    fn next_drive(&self) -> Option<(Nanos, usize)> {
-        (self.drives.iter().zip(0..)).filter_map(|(own, at)| Some((own.next_event?, at))).min()
-    }
-
-    pub(crate) fn next_event(&self) -> Option<Nanos> {
-        let of_jobs = self.events.peek().map(|event| event.0.0);
-        of_jobs.into_iter().chain(self.next_drive().map(|(time, _)| time)).min()
-    }
-
-    /// Handles the next event, and gives the request that it completes, if any.
-    pub(crate) fn step(&mut self) -> Option<Request> {
-        // Jobs go first, so that a drive sees all that is submitted at one instant.
-        let is_first =
-            |&(time, _): &(Nanos, usize)| self.events.peek().is_none_or(|job| time < job.0.0);
-        if let Some((time, drive)) = self.next_drive().filter(is_first) {
-            self.now = self.now.max(time);
-            self.advance(drive);
-            return None;
+    #[inline]
+    fn find_next_drive(&mut self) {
+        let mut next = None;
+        for (place, drive) in self.drives.iter().enumerate() {
+            if let Some(time) = drive.next_event
+                && next.is_none_or(|(first, _)| time < first)
+            {
+                next = Some((time, place));
+            }
         }
-        let Reverse((now, _, index)) = self.events.pop()?;
-        self.now = now;
+        self.next_drive = next;
+    }
+
+    /// Handles events for as long as `goes_on` with the time of the next, and gives each request
+    /// that completes to `done`, with the time.
+    #[inline]
+    pub(crate) fn run_while(
+        &mut self,
+        goes_on: impl Fn(&Self, Nanos) -> bool,
+        mut done: impl FnMut(Request, Nanos),
+    ) {
+        loop {
+            // Jobs go first, so that a drive sees all that is submitted at one instant.
+            let of_jobs = self.agenda.next(self.now);
+            match (self.next_drive, of_jobs) {
+                (Some((time, drive)), _) if of_jobs.is_none_or(|job| time < job) => {
+                    if !goes_on(self, time) {
+                        return;
+                    }
+                    self.now = self.now.max(time);
+                    self.advance(drive);
+                }
+                (_, Some(time)) if goes_on(self, time) => {
+                    let job = self.agenda.pop(std::mem::replace(&mut self.now, time));
+                    if let Some(request) = job.and_then(|job| self.step(job)) {
+                        done(request, time);
+                    }
+                }
+                _ => return,
+            }
+        }
+    }
+
+    /// Begins a job's next stage. If it has none, gives its request.
+    #[inline]
+    fn step(&mut self, index: usize) -> Option<Request> {
         let job = &mut self.jobs[index];
         if !std::mem::replace(&mut job.has_begun, true) {
             job.request.iter_mut().for_each(|request| request.found_queue = self.begun_jobs > 0);
             self.begun_jobs += 1;
+            self.look_ahead();
         }
+        let job = &mut self.jobs[index];
         if let Some(stage) = job.tasks.last().map(|task| task.stage) {
             self.begin_stage(index, stage);
             return None;
@@ -198,6 +211,17 @@ impl Queues {
         self.open_jobs -= 1;
         self.open_requests -= usize::from(request.is_some());
         request
+    }
+
+    /// Requests wait for thousands of later ones, and have left the CPU's cache when their time comes.
+    #[inline]
+    fn look_ahead(&self) {
+        let [Some(soon), Some(later)] = [2, 5].map(|behind| self.agenda.coming(behind)) else {
+            return;
+        };
+        prefetch(self.jobs.entries(), later);
+        let tasks = &self.jobs[soon].tasks;
+        (0..tasks.len().min(4)).for_each(|task| prefetch(tasks, task));
     }
 
     fn begin_stage(&mut self, index: usize, stage: u32) {
@@ -231,7 +255,7 @@ impl Queues {
         let waiter = if task.host_waits {
             job.awaited += 1;
             Waiter::Stage(index)
-        } else if job.background.waits_for(&task) {
+        } else if job.background.order.waits_for(&task) {
             job.background.awaited += 1;
             Waiter::Background(index)
         } else {
@@ -257,6 +281,7 @@ impl Queues {
         drive.mechanism.submit(self.now, transfer, waiter.into());
         drive.next_event = drive.mechanism.next_event();
         drive.times.transfers += u64::from(transfer.length.0 > 0);
+        self.find_next_drive();
     }
 
     fn arrive(&mut self, arrival: Arrival) {
@@ -271,7 +296,7 @@ impl Queues {
             Waiter::Stage(index) => {
                 self.jobs[index].awaited -= 1;
                 if self.jobs[index].awaited == 0 {
-                    self.schedule(self.jobs[index].stage_end.max(self.now), index);
+                    self.agenda.add(self.now, self.jobs[index].stage_end, index);
                 }
             }
             Waiter::Background(index) => {
@@ -303,9 +328,11 @@ impl Queues {
         for (cause, time) in self.progress.spent.drain(..) {
             drive.times.medium.spend(cause, time);
         }
-        let mut completed = std::mem::take(&mut self.progress.completed);
-        completed.drain(..).for_each(|ticket| self.complete(ticket.into()));
-        self.progress.completed = completed;
+        self.find_next_drive();
+        for place in 0..self.progress.completed.len() {
+            self.complete(self.progress.completed[place].into());
+        }
+        self.progress.completed.clear();
     }
 
     fn lane(&mut self, medium: MediumId, lane: u32) -> &mut Lane {

@@ -21,13 +21,14 @@ impl<T: Default> Slab<T> {
         self.unused.push(index);
     }
 
-    /// How many entries there are, in use or not.
-    pub(crate) fn slots(&self) -> usize {
-        self.entries.len()
+    /// All of them, in use or not.
+    pub(crate) fn entries(&self) -> &[T] {
+        &self.entries
     }
 
-    pub(crate) fn is_empty(&self) -> bool {
-        self.entries.len() == self.unused.len()
+    /// How many are in use.
+    pub(crate) fn len(&self) -> usize {
+        self.entries.len() - self.unused.len()
     }
 }
 

@@ -118,7 +118,7 @@ impl<P: Payload> Nvme<P> {
         let (ftl, meter, trimmed) = (PageFtl::new(nand, of_ftl)?, Meter::default(), BitVec::new());
         Ok(Self {
             config,
-            buffer: Buffer::new(config.buffer_pages, config.unit_pages.into())?,
+            buffer: Buffer::new(&config),
             flash: Flash { ftl, timing, meter, trimmed, padded_pages: 0 },
             medium,
             costs,
@@ -138,9 +138,10 @@ impl<P: Payload> Nvme<P> {
     /// Logs the collection, and gives the rest of the work.
     #[inline]
     fn program_oldest(&mut self, meter: &mut Meter) -> Result<Nanos, DeviceError> {
-        let mut work = Work::default();
-        self.buffer
-            .evict(|first, frames| self.flash.program(first, frames).map(|own| work = own))?;
+        if let [Some(soon), Some(later)] = [12, 24].map(|behind| self.buffer.coming(behind)) {
+            self.flash.ftl.foresee(soon, later);
+        }
+        let work = self.buffer.evict(|first, frames| self.flash.program(first, frames))?;
         self.medium.log_collection(meter, work.collection);
         Ok(work.own)
     }
@@ -299,6 +300,12 @@ impl<P: Payload> Device<P> for Nvme<P> {
             ("padded_pages", self.flash.padded_pages),
         ]);
         stats
+    }
+
+    fn counts(&self) -> LayerStats {
+        let mut counts = self.flash.ftl.counts();
+        counts.traffic = self.traffic;
+        counts
     }
 
     fn reset_stats(&mut self) {

@@ -106,7 +106,7 @@ impl<P: Payload> BlockPool<P> {
         let page = self.nand.geometry().page(block, offset);
         self.nand.program(page, data, meter)?;
         self.owners[page.index()] = owner.0 + 1;
-        self.victims.blocks[block.index()].valid += 1;
+        self.victims.valid[block.index()] += 1;
         *pointer =
             (offset + 1 < self.nand.geometry().pages_per_block()).then_some((block, offset + 1));
         if pointer.is_none() {
@@ -121,6 +121,12 @@ impl<P: Payload> BlockPool<P> {
         self.owners.head()
     }
 
+    /// Starts fetching what invalidating a page needs into the CPU's cache.
+    #[inline]
+    pub(crate) fn prefetch(&self, page: PhysicalPage) {
+        self.owners.prefetch(page.index());
+    }
+
     /// Whether a stream has an open block, or can open one.
     #[inline]
     pub fn has_room(&self, stream: Stream) -> bool {
@@ -133,6 +139,7 @@ impl<P: Payload> BlockPool<P> {
         pages
             .take(self.geometry().pages_per_block() as usize)
             .filter_map(|owner| owner.checked_sub(1).map(Owner))
+            .take(self.victims.valid[block.index()] as usize)
     }
 
     /// Marks a page as garbage, if it is valid. Panics if there is no such page.
@@ -188,7 +195,7 @@ impl<P: Payload> BlockPool<P> {
 
     /// Whether a block is fully written, and so can be collected.
     pub fn is_closed(&self, block: BlockId) -> bool {
-        self.victims.blocks.get(block.index()).is_some_and(|block| block.closed)
+        self.victims.is_closed(block)
     }
 
     /// Erases a closed block, after giving each valid page to `rescue`, which moves it or lets it
@@ -204,6 +211,9 @@ impl<P: Payload> BlockPool<P> {
         }
         let mut moved = 0;
         for offset in 0..self.geometry().pages_per_block() {
+            if self.victims.valid[block.index()] == 0 {
+                break;
+            }
             let page = self.geometry().page(block, offset);
             let Some(owner) = self.owners[page.index()].checked_sub(1) else { continue };
             // After an error, the pages not yet rescued stay readable.
@@ -211,7 +221,7 @@ impl<P: Payload> BlockPool<P> {
                 .inspect_err(|_| self.victims.close(block))?;
             moved += usize::from(was_moved);
             self.owners[page.index()] = 0;
-            self.victims.blocks[block.index()].valid -= 1;
+            self.victims.valid[block.index()] -= 1;
         }
         self.free.recycle(&mut self.nand, block, meter)?;
         self.greatest_age = self.greatest_age.max(self.nand.age(block));
@@ -241,6 +251,11 @@ impl<P: Payload> BlockPool<P> {
         let mut stats = self.nand.stats(traffic);
         stats.gc = Some(self.gc.clone());
         stats
+    }
+
+    /// The same without the wear of each block.
+    pub(crate) fn counts(&self, traffic: Traffic) -> LayerStats {
+        self.nand.counts(traffic)
     }
 
     /// Zeroes the counts.

@@ -11,7 +11,7 @@ use super::BlockPool;
 
 const PAGES_A_REPORT: usize = 1 << 20;
 
-/// The valid units of each block, from the newest to the oldest.
+/// The valid units of each block, from the newest to the last that has any.
 fn valid_by_age(blocks: u32, per_block: u32, units: u64) -> Vec<u32> {
     let in_newest = |count: u32, decay: f64| {
         -f64::from(per_block) * (-decay * f64::from(count)).exp_m1() / decay
@@ -23,13 +23,16 @@ fn valid_by_age(blocks: u32, per_block: u32, units: u64) -> Vec<u32> {
     }
     let (per_block, mut placed) = (u64::from(per_block), 0);
     let valid = |newest: u32| {
+        if placed == units {
+            return None;
+        }
         let must = units.saturating_sub(u64::from(blocks - newest) * per_block);
         let all = (in_newest(newest, high).round() as u64)
             .max(must)
             .clamp(placed, units.min(placed + per_block));
-        (all - std::mem::replace(&mut placed, all)) as u32
+        Some((all - std::mem::replace(&mut placed, all)) as u32)
     };
-    (1..=blocks).map(valid).collect()
+    (1..=blocks).map_while(valid).collect()
 }
 
 impl<P: Payload> BlockPool<P> {
@@ -54,7 +57,10 @@ impl<P: Payload> BlockPool<P> {
             (map.len() / unit) as u64,
         );
         let (mut random, mut next) = (Pcg64Mcg::seed_from_u64(!seed), 0);
-        for &units in valid.iter().rev() {
+        let empty = self.free.take_unused(closed - valid.len() as u32);
+        let more_empty = std::iter::repeat_n(&0, closed as usize - valid.len() - empty.len());
+        self.victims.close_first(empty);
+        for &units in more_empty.chain(valid.iter().rev()) {
             let block = self.free.take()?;
             // Fisher and Yates's shuffle, from the inside out.
             for offset in (0..units).map(|place| place * unit_pages) {
@@ -63,12 +69,14 @@ impl<P: Payload> BlockPool<P> {
                 map[other * unit] = geometry.page(block, offset).0 + 1;
                 next += 1;
             }
-            self.victims.blocks[block.index()].valid = units * unit_pages;
+            self.victims.valid[block.index()] = units * unit_pages;
             self.victims.close(block);
             progress(0.5 * (next * unit) as f64 / map.len().max(1) as f64);
         }
         for page in 0..map.len() {
-            map[page] = map[page - page % unit] + (page % unit) as u32;
+            if unit > 1 {
+                map[page] = map[page - page % unit] + (page % unit) as u32;
+            }
             self.owners[map[page] as usize - 1] = page as u32 + 1;
             if page.is_multiple_of(PAGES_A_REPORT) {
                 progress(0.5 + 0.5 * page as f64 / map.len() as f64);
@@ -83,6 +91,9 @@ fn every_unit_gets_a_place_however_full_the_flash() {
     for units in [0, 1, 17, 3_000, 6_399, 6_400] {
         let valid = valid_by_age(100, 64, units);
         assert_eq!(valid.iter().map(|&count| u64::from(count)).sum::<u64>(), units);
-        assert!(valid.iter().all(|&count| count <= 64) && valid[0] >= valid[99], "{valid:?}");
+        assert!(
+            valid.iter().all(|&count| count <= 64) && valid.first() >= valid.last(),
+            "{valid:?}"
+        );
     }
 }

@@ -188,10 +188,10 @@ impl<'a, P: Payload> Context<'a, P> {
         let drive = TimedDrive::new(mechanism, page_size)?;
         self.state.ports.borrow_mut().insert(self.index, drive.port());
         Ok(match self.place.role {
-            Role::Data => drive.with_layout(layout::on_drive(self.state, size, may_close)?),
+            Role::Data => drive.with_stretches(layout::on_drive(self.state, size, may_close)?),
             Role::Slots(Some(_)) => drive,
             // So that the cache takes the budget, and not the whole drive.
-            Role::Slots(None) => drive.with_layout(|slot| slot),
+            Role::Slots(None) => drive.with_stretches(|slot| (slot, u64::MAX)),
         })
     }
 

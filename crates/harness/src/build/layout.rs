@@ -5,7 +5,7 @@ use std::num::NonZeroU64;
 use page_device::{Bytes, PageId};
 use rand::{RngExt, SeedableRng};
 use workloads::internal::Packing;
-use workloads::{Addressing, Paging};
+use workloads::{Addressing, PageSize, Paging};
 
 use super::BuildState;
 use crate::Error;
@@ -13,21 +13,26 @@ use crate::Error;
 /// Volumes start at multiples of this, as partitions do. Gaps are closed by the same unit.
 const ALIGNMENT: Bytes = Bytes(1 << 20);
 
-/// The trace's own offsets, with the volumes end to end. If `may_close_gaps`, a trace that reaches
+/// The trace's own offsets, with the volumes end to end, as a drive's stretches. If `may_close_gaps`, a trace that reaches
 /// past the drive loses the stretches that it never touches.
 pub(super) fn on_drive(
     state: &BuildState<'_>,
     size: Bytes,
     may_close_gaps: bool,
-) -> Result<impl Fn(PageId) -> PageId + Send + Sync + use<>, Error> {
+) -> Result<impl Fn(PageId) -> (PageId, u64) + Send + Sync + use<>, Error> {
     let layout = Layout::new(state, size, may_close_gaps)?;
     // Packing is for flash that holds the data, and would shorten a disk's seeks.
     let unpack = state.packing.map(Packing::inverse);
     let pages = (size.0 / state.page_size.bytes().0).max(1);
-    Ok(move |page| {
+    // Stretches of so many pages stay in one piece, where they start at a multiple of it.
+    let unit = layout.unit(state.page_size).min(
+        state.packing.map_or(u64::MAX, |own| 1 << own.left_in_extent(PageId(0)).trailing_zeros()),
+    );
+    Ok(move |page: PageId| {
         let place = layout.place(unpack.as_ref().and_then(|unpack| unpack(page)).unwrap_or(page));
         // The workload's own pages fit. A cache that reads whole chunks also asks for others.
-        if place.0 < pages { place } else { PageId(place.0 % pages) }
+        let place = if place.0 < pages { place } else { PageId(place.0 % pages) };
+        (place, (unit - (page.0 & (unit - 1))).min(pages - place.0))
     })
 }
 
@@ -80,6 +85,14 @@ impl Layout {
              touches are left out, which shortens seeks."
         ));
         Ok(Self::WithoutGaps(packing))
+    }
+
+    /// A power of two.
+    fn unit(&self, page_size: PageSize) -> u64 {
+        match self {
+            Self::Scattered { .. } => 1,
+            _ => 1 << (ALIGNMENT.0 / page_size.bytes().0).max(1).trailing_zeros(),
+        }
     }
 
     fn place(&self, page: PageId) -> PageId {

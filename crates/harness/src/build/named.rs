@@ -59,6 +59,10 @@ impl<P, D: Device<P>> Device<P> for Named<D> {
         stats
     }
 
+    fn counts(&self) -> LayerStats {
+        self.device.counts()
+    }
+
     fn describe(&self) -> Description {
         self.device.describe()
     }

@@ -255,7 +255,7 @@ impl Replay<'_> {
                 self.issuer.paced.iter_mut().for_each(Clock::reset);
                 self.begin_measuring(stack);
             } else if self.issuer.issued == sample_due {
-                self.timeline.record(self.totals.requests(), &stack.layers().all_stats());
+                self.timeline.record(self.totals.requests(), &stack.layers().all_counts());
             }
         }
         Ok(())

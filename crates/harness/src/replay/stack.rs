@@ -58,8 +58,10 @@ impl Issuer {
             served.map_err(|error| failure(self.issued, error))?;
             self.issued += u64::from(is_counted);
             let timed = io.with_fua(request.is_commit());
-            self.clock.whole_request(&self.meter, timed);
-            self.paced.iter_mut().for_each(|clock| clock.whole_request(&self.meter, timed));
+            match &mut self.paced {
+                Some(paced) => self.clock.whole_request_with(paced, &self.meter, timed),
+                None => self.clock.whole_request(&self.meter, timed),
+            }
             if let Some(volumes) = &mut self.by_volume {
                 volumes.add_request(request, io.pages, self.meter.operations());
             }
@@ -181,6 +183,8 @@ pub(crate) trait Layers {
     /// Lets the drives program what their buffers hold.
     fn empty_leaves(&mut self, meter: &mut Meter) -> Result<(), DeviceError>;
     fn all_stats(&mut self) -> Vec<LayerStats>;
+    /// As much of that as a timeline needs.
+    fn all_counts(&mut self) -> Vec<LayerStats>;
     fn reset_all_stats(&mut self);
 }
 
@@ -215,6 +219,12 @@ impl<P> Layers for Layer<P> {
     fn all_stats(&mut self) -> Vec<LayerStats> {
         let mut all = Vec::new();
         self.visit(&mut |layer| all.push(layer.stats()));
+        all
+    }
+
+    fn all_counts(&mut self) -> Vec<LayerStats> {
+        let mut all = Vec::new();
+        self.visit(&mut |layer| all.push(layer.counts()));
         all
     }
 

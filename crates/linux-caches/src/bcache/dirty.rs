@@ -1,21 +1,35 @@
 //! The dirty pages, in the order of their addresses.
 
-use std::collections::BTreeMap;
+use std::collections::btree_map::{BTreeMap, Entry};
+use std::ops::Range;
 
 /// A bit for each page, in groups of 64 neighbours.
 #[derive(Debug, Default)]
 pub(super) struct DirtyPages(BTreeMap<u64, u64>);
 
+/// Each group that the pages touch, with their bits in it.
+fn groups(pages: Range<u64>) -> impl Iterator<Item = (u64, u64)> {
+    let touched = pages.start / 64..pages.end.div_ceil(64);
+    touched.filter_map(move |group| {
+        let (first, end) =
+            (pages.start.saturating_sub(group * 64), (pages.end - group * 64).min(64));
+        (end > first).then(|| (group, u64::MAX >> (64 - (end - first)) << first))
+    })
+}
+
 impl DirtyPages {
-    pub(super) fn insert(&mut self, page: u64) {
-        *self.0.entry(page / 64).or_default() |= 1 << (page % 64);
+    pub(super) fn insert(&mut self, pages: Range<u64>) {
+        groups(pages).for_each(|(group, bits)| *self.0.entry(group).or_default() |= bits);
     }
 
-    pub(super) fn remove(&mut self, page: u64) {
-        let Some(bits) = self.0.get_mut(&(page / 64)) else { return };
-        *bits &= !(1 << (page % 64));
-        if *bits == 0 {
-            self.0.remove(&(page / 64));
+    pub(super) fn remove(&mut self, pages: Range<u64>) {
+        for (group, bits) in groups(pages) {
+            if let Entry::Occupied(mut entry) = self.0.entry(group) {
+                *entry.get_mut() &= !bits;
+                if *entry.get() == 0 {
+                    entry.remove();
+                }
+            }
         }
     }
 

@@ -2,13 +2,13 @@
 
 use std::ops::Range;
 
-use hashbrown::HashMap;
 use page_device::{Bytes, Device, DeviceError, Meter, Nanos, PageId, Payload};
 
 use super::buckets::Buckets;
 use super::dirty::DirtyPages;
 use super::keys::{Journal, Tree};
 use crate::devices::{Devices, Done};
+use crate::page_table::PageTable;
 use crate::scheme::Served;
 
 /// Of a place that holds no live page. The page of that number is never cached.
@@ -32,7 +32,7 @@ pub(super) struct Store {
     pub(super) buckets: Buckets,
     pub(super) journal: Journal,
     pub(super) tree: Tree,
-    entries: HashMap<PageId, Entry>,
+    entries: PageTable<Entry>,
     /// By place, as far as the flash has been used.
     owners: Vec<PageId>,
     dirty: DirtyPages,
@@ -47,7 +47,7 @@ impl Store {
             journal: Journal::new(bucket_pages..(1 + buckets.journal) * bucket_pages),
             tree: Tree::new(bucket_pages, page_size),
             buckets,
-            entries: HashMap::new(),
+            entries: PageTable::new(),
             owners: Vec::new(),
             dirty: DirtyPages::default(),
             open: 0..0,
@@ -56,18 +56,18 @@ impl Store {
 
     #[inline]
     pub(super) fn place_of(&self, page: PageId) -> Option<PageId> {
-        self.entries.get(&page).map(|entry| PageId(entry.place.into()))
+        self.entries.get(page).map(|entry| PageId(entry.place.into()))
     }
 
     /// Tells whether it was cached.
     #[inline]
     pub(super) fn forget<P, F, D>(&mut self, page: PageId, devices: &mut Devices<P, F, D>) -> bool {
-        let Some(Entry { place, is_dirty }) = self.entries.remove(&page) else { return false };
+        let Some(Entry { place, is_dirty }) = self.entries.remove(page) else { return false };
         self.owners[place as usize] = NO_PAGE;
         self.buckets.drop_page(place.into());
         devices.counts.resident -= 1;
         if is_dirty {
-            self.dirty.remove(page.0);
+            self.dirty.remove(page.0..page.0 + 1);
             self.buckets.clean_page(place.into());
             devices.counts.dirty -= 1;
         }
@@ -105,16 +105,16 @@ impl Store {
     ) -> Done {
         devices.store(PageId(self.open.start), data, false, meter)?;
         let pages = first.0..first.0 + data.len() as u64;
+        if is_dirty {
+            self.dirty.insert(pages.clone());
+        }
         for (page, place) in pages.map(PageId).zip(&mut self.open) {
             self.entries.insert(page, Entry { place: place as u32, is_dirty });
             self.owners[place as usize] = page;
             self.buckets.add_page(place, is_dirty);
             self.tree.add_page();
             devices.counts.resident += 1;
-            if is_dirty {
-                self.dirty.insert(page.0);
-                devices.counts.dirty += 1;
-            }
+            devices.counts.dirty += u64::from(is_dirty);
         }
         Ok(())
     }
@@ -188,8 +188,8 @@ impl Store {
     pub(super) fn dirty_extents(&self, from: u64, most: usize) -> Vec<Extent> {
         let mut extents: Vec<Extent> = Vec::new();
         for page in self.dirty.round_from(from) {
-            let (place, is_full) =
-                (u64::from(self.entries[&PageId(page)].place), extents.len() == most);
+            let Some(PageId(place)) = self.place_of(PageId(page)) else { continue };
+            let is_full = extents.len() == most;
             let goes_on = |last: &&mut Extent| {
                 last.pages.end == page
                     && place == last.place + (page - last.pages.start)
@@ -206,7 +206,7 @@ impl Store {
 
     pub(super) fn is_unchanged(&self, extent: &Extent) -> bool {
         let is_there = |(page, place): (u64, u64)| {
-            self.entries.get(&PageId(page)) == Some(&Entry { place: place as u32, is_dirty: true })
+            self.entries.get(PageId(page)) == Some(Entry { place: place as u32, is_dirty: true })
         };
         extent.pages.clone().zip(extent.place..).all(is_there)
     }
@@ -220,9 +220,9 @@ impl Store {
     ) -> Done {
         devices.copy_down(extent.pages.clone(), PageId(extent.place), meter)?;
         self.tree.mark_key(now);
+        self.dirty.remove(extent.pages.clone());
         for (page, place) in extent.pages.zip(extent.place..) {
             self.entries.insert(PageId(page), Entry { place: place as u32, is_dirty: false });
-            self.dirty.remove(page);
             self.buckets.clean_page(place);
             devices.counts.dirty -= 1;
         }

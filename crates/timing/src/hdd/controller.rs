@@ -8,7 +8,7 @@ use page_device::{Bytes, Cause, Command, ConfigError, Costs, MediumKind, Nanos};
 use super::HddConfig;
 use super::platter::{Platter, Spot};
 use super::read_cache::ReadCache;
-use super::write_cache::WriteCache;
+use super::write_cache::{Room, WriteCache};
 use crate::{DriveOutline, DriveProgress, Mechanism, Ticket, Transfer};
 
 /// Data passes between the bus and the platter in frames, of up to this size on SATA.
@@ -119,10 +119,11 @@ impl Hdd {
     }
 
     fn admit(&mut self, now: Nanos) {
-        while let Some((write, ticket)) =
-            self.waiting_for_room.pop_front_if(|(write, _)| self.writes.has_room(&write.bytes()))
+        while let Some(&(write, ticket)) = self.waiting_for_room.front()
+            && let Some(room) = self.writes.room_for(write.bytes())
         {
-            self.cache_write(write, ticket, now);
+            self.waiting_for_room.pop_front();
+            self.cache_write(write, room, ticket, now);
         }
         while self.queued() < self.config.queue as usize
             && let Some(&(transfer, ticket)) = self.outside.front()
@@ -203,16 +204,18 @@ impl Hdd {
                 seek_from: now + overhead,
                 transfer_from,
             });
-        } else if self.waiting_for_room.is_empty() && self.writes.has_room(&bytes) {
-            self.cache_write(transfer, ticket, now);
+        } else if self.waiting_for_room.is_empty()
+            && let Some(room) = self.writes.room_for(bytes)
+        {
+            self.cache_write(transfer, room, ticket, now);
         } else {
             self.waiting_for_room.push_back((transfer, ticket));
         }
     }
 
-    fn cache_write(&mut self, transfer: Transfer, ticket: Ticket, now: Nanos) {
+    fn cache_write(&mut self, transfer: Transfer, room: Room, ticket: Ticket, now: Nanos) {
         let done = self.use_bus(now, self.config.overhead.write_hit, transfer.length);
-        self.writes.add(transfer.bytes(), done, transfer.cause, &self.platter);
+        self.writes.add(room, done, transfer.cause, &self.platter);
         self.reads.keep(transfer.bytes());
         self.complete_at(done, ticket);
     }
@@ -233,6 +236,10 @@ impl Hdd {
 
     /// Gives the free arm its next piece of work, and tells whether there was any.
     fn dispatch(&mut self, now: Nanos) -> bool {
+        if self.misses.is_empty() && self.writes.is_empty() {
+            self.times_passed_over = 0;
+            return false;
+        }
         let head = self.reads.head(now, &self.platter).unwrap_or(self.head);
         let is_starved = self.times_passed_over >= PATIENCE * self.config.queue;
         let choice = if is_starved { self.misses.len().min(1) } else { self.misses.len() };

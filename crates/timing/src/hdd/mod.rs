@@ -4,6 +4,7 @@ mod config;
 mod controller;
 mod platter;
 mod read_cache;
+mod segments;
 mod write_cache;
 
 pub use config::{CacheConfig, HddConfig, Overheads, Seek};

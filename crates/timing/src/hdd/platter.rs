@@ -100,6 +100,11 @@ impl Platter {
         self.shortest_seek + Nanos(self.curve.at(share) as u64)
     }
 
+    /// How far the platter has turned at a time, or the way [along](Spot::along) the spiral at a spot.
+    pub(super) fn angle(&self, time: Nanos) -> Nanos {
+        Nanos(time.0 % self.revolution.0)
+    }
+
     /// The first time from `earliest` on at which the spot is under the head.
     pub(super) fn next_pass(&self, spot: Spot, earliest: Nanos) -> Nanos {
         let turn = self.revolution.0;

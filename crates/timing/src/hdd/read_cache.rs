@@ -1,12 +1,12 @@
 //! The segments from which a disk can serve reads, and the read-ahead that fills one of them.
 
-use std::collections::VecDeque;
 use std::ops::Range;
 
 use page_device::Nanos;
 
 use super::CacheConfig;
 use super::platter::{Platter, Spot};
+use super::segments::Segments;
 
 /// The head follows the spiral, and passes `from` at the time `at`, until it comes to `limit`.
 #[derive(Clone, Copy, Debug)]
@@ -28,42 +28,39 @@ impl Stream {
 #[derive(Clone, Debug)]
 pub(super) struct ReadCache {
     config: CacheConfig,
-    /// From the least recently used on. The stream, if there is one, has a further segment.
-    segments: VecDeque<Range<u64>>,
+    /// The stream, if there is one, has a further segment.
+    segments: Segments,
     stream: Option<Stream>,
 }
 
 impl ReadCache {
     pub(super) fn new(config: CacheConfig) -> Self {
-        Self { config, segments: VecDeque::new(), stream: None }
+        Self { config, segments: Segments::new(config.segment), stream: None }
     }
 
     /// The first of these bytes that no finished segment holds.
     pub(super) fn first_missing(&mut self, bytes: &Range<u64>) -> u64 {
-        let found = self.segments.iter().rposition(|held| held.contains(&bytes.start));
-        let Some(held) = found.and_then(|place| self.segments.remove(place)) else {
+        let Some(held) = self.segments.take(bytes.start, bytes.start.saturating_add(1)) else {
             return bytes.start;
         };
-        self.segments.push_back(held.clone());
+        self.segments.push_newest(held.clone());
         held.end.min(bytes.end)
     }
 
     /// Keeps bytes, in the segment that they continue if there is one.
     pub(super) fn keep(&mut self, mut bytes: Range<u64>) {
-        let is_continued = |held: &Range<u64>| (held.start..=held.end).contains(&bytes.start);
-        let found = self.segments.iter().rposition(is_continued);
-        if let Some(held) = found.and_then(|place| self.segments.remove(place)) {
+        if let Some(held) = self.segments.take(bytes.start, bytes.start) {
             bytes = held.start..held.end.max(bytes.end);
         }
         let oldest_held = bytes.end.saturating_sub(self.config.segment.0);
-        self.segments.push_back(bytes.start.max(oldest_held)..bytes.end);
+        self.segments.push_newest(bytes.start.max(oldest_held)..bytes.end);
         self.give_up_oldest();
     }
 
     fn give_up_oldest(&mut self) {
         if self.segments.len() + usize::from(self.stream.is_some()) > self.config.segments as usize
         {
-            self.segments.pop_front();
+            self.segments.drop_oldest();
         }
     }
 
@@ -76,7 +73,7 @@ impl ReadCache {
         if self.config.segments > 0 {
             let (from, limit) = (platter.spot(bytes.end), self.limit_after(bytes.end, platter));
             // The segment that the read continues becomes the stream's.
-            self.segments.pop_back_if(|held| (held.start..=held.end).contains(&bytes.start));
+            self.segments.drop_newest_at(bytes.start);
             self.stream =
                 Some(Stream { held_from: bytes.start, first_read_at: at, from, at, limit });
             self.give_up_oldest();

@@ -7,9 +7,8 @@ use std::process::Command;
 use anyhow::{Context, Result, ensure};
 
 use crate::process::output;
-use crate::root;
+use crate::{releases, root};
 
-const RELEASES: [&str; 2] = ["62c455a", "41f8a0a"];
 /// Those with which `cargo-semver-checks` documents a crate.
 const RUSTDOC_FLAGS: &str = "-Z unstable-options --output-format=json --document-private-items --document-hidden-items --cap-lints=allow";
 /// These are no libraries for other programs.
@@ -22,10 +21,9 @@ pub(crate) fn run() -> Result<()> {
     );
     let work = root().join("target/compatible");
     let today = describe(root(), &work, "today")?;
-    for release in RELEASES {
+    for release in releases::ALL {
         let source = work.join(format!("source-{release}"));
-        unpack(release, &source)
-            .with_context(|| format!("cannot read the release {release} from git"))?;
+        releases::unpack(release, &source)?;
         let released = describe(&source, &work, release)?;
         let libraries = libraries_in(&source)?;
         for library in &libraries {
@@ -44,12 +42,6 @@ fn cargo(arguments: &[&str]) -> Command {
     let mut command = Command::new(env!("CARGO"));
     command.args(arguments).current_dir(root());
     command
-}
-
-fn unpack(release: &str, folder: &Path) -> Result<()> {
-    let archive = Command::new("git").args(["archive", release]).current_dir(root()).output()?;
-    ensure!(archive.status.success(), "{}", String::from_utf8_lossy(&archive.stderr));
-    Ok(tar::Archive::new(&archive.stdout[..]).unpack(folder)?)
 }
 
 fn libraries_in(source: &Path) -> Result<Vec<String>> {

@@ -10,7 +10,7 @@ const ALLOWED: [(&str, &[&str]); 13] = [
     ("tiers", &["page-device", "cachepolicy", "nand-model", "ftl"]),
     ("hybrid-placement", &["page-device", "cachepolicy"]),
     ("linux-caches", &["page-device", "cachepolicy"]),
-    ("timing", &["page-device"]),
+    ("timing", &["page-device", "cachepolicy"]),
     ("workloads", &["page-device"]),
     (
         "harness",

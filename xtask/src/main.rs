@@ -10,6 +10,7 @@ mod layering;
 mod linux;
 mod process;
 mod python;
+mod releases;
 mod two_log;
 mod validate;
 

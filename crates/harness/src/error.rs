@@ -21,6 +21,7 @@ pub struct Error {
     is_bad_input: bool,
     /// Whether the cause names its place already.
     is_placed: bool,
+    is_given_up: bool,
     /// Set if this is no fault, but ends the replay.
     pub(crate) ending: Option<Ending>,
 }
@@ -28,12 +29,22 @@ pub struct Error {
 impl Error {
     /// A scenario or trace that cannot be run.
     pub fn bad_input(cause: impl Display) -> Self {
-        Self { cause: cause.to_string(), is_bad_input: true, is_placed: false, ending: None }
+        let cause = cause.to_string();
+        Self { cause, is_bad_input: true, is_placed: false, is_given_up: false, ending: None }
     }
 
     /// A run that went wrong on good input.
     pub fn failed(cause: impl Display) -> Self {
         Self { is_bad_input: false, ..Self::bad_input(cause) }
+    }
+
+    pub(crate) fn given_up() -> Self {
+        Self { is_given_up: true, ..Self::failed("the run was given up") }
+    }
+
+    /// Whether the run was [given up](crate::PreparedRun::unless), and had no fault.
+    pub fn is_given_up(&self) -> bool {
+        self.is_given_up
     }
 
     /// Whether the scenario or trace is to blame.

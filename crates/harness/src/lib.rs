@@ -37,7 +37,7 @@ pub use calibrate::{Calibrated, Calibration};
 pub use error::Error;
 pub use lab::{Entry, Lab};
 pub use outcome::Outcome;
-pub use progress::Progress;
+pub use progress::{Progress, SoFar};
 pub use replay::Response;
 pub use run::{PreparedRun, Preview, Runner, TraceSummary};
 pub use scenario::{Scenario, Size};

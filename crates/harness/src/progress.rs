@@ -2,6 +2,8 @@
 
 use std::sync::atomic::{AtomicU64, Ordering};
 
+use page_device::Nanos;
+
 /// A report from work in progress. It may come from any thread.
 #[derive(Clone, Copy, Debug)]
 #[non_exhaustive]
@@ -12,7 +14,19 @@ pub struct Progress {
     pub done: Option<f64>,
 }
 
+/// What a run has taken since its warm-up. Its final figures are no less.
+#[derive(Clone, Copy, Debug, Default)]
+#[non_exhaustive]
+pub struct SoFar {
+    /// By the scenario's `clock`.
+    pub elapsed: Nanos,
+    /// The response times by its `paced` clock, those of flushes included, added up.
+    pub in_paced_responses: Nanos,
+}
+
 pub(crate) type Listener = dyn Fn(Progress) + Send + Sync;
+/// Tells whether to give a run up.
+pub(crate) type Referee = dyn Fn(SoFar) -> bool + Send + Sync;
 
 const STEPS: u64 = 1000;
 /// A slow pass reports after so many batches even without a step, so that it can be stopped.
@@ -21,13 +35,19 @@ const MOST_QUIET: u32 = 64;
 /// Adds up the progress of several runs.
 pub(crate) struct Tracker<'a> {
     listener: &'a Listener,
-    runs: u64,
+    all_steps: AtomicU64,
     steps_done: AtomicU64,
 }
 
 impl<'a> Tracker<'a> {
     pub(crate) fn new(listener: &'a Listener, runs: usize) -> Self {
-        Self { listener, runs: runs.max(1) as u64, steps_done: AtomicU64::new(0) }
+        let all_steps = AtomicU64::new(runs.max(1) as u64 * STEPS);
+        Self { listener, all_steps, steps_done: AtomicU64::new(0) }
+    }
+
+    pub(crate) fn expect_more(&self, runs: usize) {
+        let all = self.steps_done.load(Ordering::Relaxed) + runs.max(1) as u64 * STEPS;
+        self.all_steps.store(all, Ordering::Relaxed);
     }
 
     /// One of the runs.
@@ -50,7 +70,7 @@ pub(crate) struct Pass<'a> {
 
 impl Pass<'_> {
     pub(crate) fn reach(&mut self, share: Option<f64>) {
-        let Tracker { listener, runs, steps_done } = self.tracker;
+        let Tracker { listener, all_steps, steps_done } = self.tracker;
         let steps = share.map_or(0, |share| (share * STEPS as f64) as u64);
         let gained = steps.saturating_sub(self.steps);
         self.quiet += 1;
@@ -63,7 +83,8 @@ impl Pass<'_> {
             Some(stage) => Progress { stage, done: share },
             None => {
                 let all = steps_done.fetch_add(gained, Ordering::Relaxed) + gained;
-                let done = share.map(|_| (all as f64 / (runs * STEPS) as f64).min(1.0));
+                let expected = all_steps.load(Ordering::Relaxed);
+                let done = share.map(|_| (all as f64 / expected as f64).min(1.0));
                 Progress { stage: "replaying", done }
             }
         });

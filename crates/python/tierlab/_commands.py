@@ -42,7 +42,7 @@ def _answer(
     work: Callable[[Call], _native.Reply] = _native.execute,
 ) -> Answer:
     call.add_options({key: value for key, value in options.items() if key != "progress"})
-    if call.policies and call.words[0] == "sweep" and (options.get("threads") or 1) != 1:
+    if call.policies and (options.get("threads") or 1) != 1:
         raise InputError("a policy in Python runs on one thread")
     progress, line = options.get("progress", True), ProgressLine()
     shown = line if progress and line.has_a_reader() else None

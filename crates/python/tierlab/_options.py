@@ -85,5 +85,6 @@ class AdviseOptions(_HardwareOptions, total=False):
     ram_price: float | None
     endurance: int | None
     exhaustive: bool
+    threads: int | None
     out: Path | None
     force: bool

@@ -206,6 +206,9 @@ pub(crate) struct Advise {
     /// Run every design, and not only the promising ones
     #[arg(long)]
     pub(crate) exhaustive: bool,
+    /// The most designs to run at once [default: one for each core]
+    #[arg(short = 'j', long, value_name = "N")]
+    pub(crate) threads: Option<NonZeroUsize>,
     /// Write the recommended design as a scenario
     #[arg(short, long, value_name = "FILE.toml")]
     pub(crate) out: Option<PathBuf>,

@@ -4,15 +4,18 @@
 mod arguments;
 mod commands;
 mod frontend;
+mod interrupt;
 mod output;
 mod terminal;
 
 use std::ffi::OsString;
+use std::sync::Arc;
 
 use arguments::{Arguments, Command};
 use clap::Parser;
 pub use frontend::{Answer, Frontend};
 use harness::{Error, Scenario};
+use interrupt::Interrupt;
 use terminal::Terminal;
 use tracing::Level;
 
@@ -39,7 +42,9 @@ pub fn main(program: Vec<OsString>, words: Vec<OsString>) -> u8 {
     let level = if arguments.verbose { Level::DEBUG } else { Level::WARN };
     let log = tracing_subscriber::fmt().with_max_level(level).with_target(false);
     let _set_already = log.with_writer(std::io::stderr).try_init();
-    match commands::execute(arguments.command, &words, &mut Terminal { program }) {
+    let mut terminal = Terminal { program, interrupt: Arc::new(Interrupt::new()) };
+    match commands::execute(arguments.command, &words, &mut terminal) {
+        Ok(()) if terminal.interrupt.was_pressed() => interrupt::STATUS,
         Ok(()) => 0,
         Err(error) => {
             output::warn(&format!("error: {error}"));

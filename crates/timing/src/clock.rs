@@ -285,6 +285,16 @@ impl Clock {
         self.responses.take_next()
     }
 
+    /// The time that has passed so far. The [final](Times::elapsed) figure is no less.
+    pub fn elapsed(&self) -> Nanos {
+        if self.only_adds() { self.host_time } else { self.queues.now.since(self.earliest) }
+    }
+
+    /// The response times that are known so far, those of flushes included, added up.
+    pub fn in_responses(&self) -> Nanos {
+        self.responses.total
+    }
+
     /// What its drives have done so far.
     pub fn drives(&self) -> impl Iterator<Item = &DriveTimes> {
         self.queues.drives()
@@ -370,13 +380,14 @@ impl TimeBatch for Clock {
                 count += usize::from(step.time != Nanos::ZERO);
                 quick_writes += u64::from(step.writes & (step.time == Nanos::ZERO));
             }
-            let Responses { reads, writes, .. } = &mut self.responses;
+            let Responses { reads, writes, total, .. } = &mut self.responses;
             reads.record_many(Nanos::ZERO, (steps.len() - count) as u64 - quick_writes);
             writes.record_many(Nanos::ZERO, quick_writes);
             for step in &slow[..count] {
                 if step.writes { &mut *writes } else { &mut *reads }.record(step.time);
-                self.host_time += step.time;
             }
+            let time = slow[..count].iter().map(|step| step.time).sum();
+            (self.host_time, *total) = (self.host_time + time, *total + time);
         }
         (self.metered, self.requests) = (meter.elapsed(), self.requests + steps.len() as u64);
     }

@@ -8,6 +8,9 @@ use crate::Port;
 use crate::job::Order;
 use crate::merge::{Merger, Task, UnknownDrive};
 
+/// Buffers for more operations than this, as of a cache's drain, are given back at once.
+const MOST_KEPT: usize = 1 << 16;
+
 /// The tasks of one job.
 #[derive(Clone, Debug, Default)]
 pub(crate) struct Piece {
@@ -49,6 +52,9 @@ impl Plan {
 
     fn piece(&mut self, operations: &[Operation], ports: &[Port]) -> Result<Piece, UnknownDrive> {
         self.merger.merge(operations, ports, &mut self.merged)?;
+        if operations.len() > MOST_KEPT {
+            self.merger = Merger::default();
+        }
         if !self.merged.is_sorted_by_key(|task| task.stage) {
             self.merged.sort_by_key(|task| task.stage);
         }

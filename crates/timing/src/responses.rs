@@ -34,6 +34,8 @@ pub(crate) struct Responses {
     pub(crate) commits: Latencies,
     /// The time of the flushes that are no part of a write.
     pub(crate) in_flushes: Nanos,
+    /// Of all that were recorded one by one.
+    pub(crate) total: Nanos,
     pub(crate) backlog: Backlog,
     /// If each is wanted: the number of the first that has not been taken, and those from it on.
     pub(crate) in_order: Option<(u64, VecDeque<Option<Nanos>>)>,
@@ -42,6 +44,7 @@ pub(crate) struct Responses {
 impl Responses {
     #[inline]
     pub(crate) fn record(&mut self, request: Request, response: Nanos) {
+        self.total += response;
         match request.command {
             Some(Command::Read) => self.reads.record(response),
             Some(Command::Write) => self.writes.record(response),

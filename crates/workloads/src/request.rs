@@ -238,6 +238,14 @@ impl Paging {
         Self { shift: if addressing == Addressing::Bytes { page_size.shift } else { 0 } }
     }
 
+    /// Calls `work` with itself, in a way that lets the compiler drop the arithmetic of bytes
+    /// from a loop over a workload that names pages.
+    #[doc(hidden)]
+    #[inline(always)]
+    pub fn specialised<T>(self, work: impl FnOnce(Self) -> T) -> T {
+        if self.shift == 0 { work(Self { shift: 0 }) } else { work(self) }
+    }
+
     /// The first page that a request overlaps, and how many it overlaps.
     #[inline]
     pub fn span(self, request: &Request) -> (PageId, u32) {

@@ -58,7 +58,7 @@ impl Stream for Repeat<'_> {
 
 /// As text: the given trace 40 times, or else the `server` model.
 pub(super) fn trace(rig: &Rig) -> Result<String> {
-    let Some(given) = &rig.given_trace else {
+    let Some(given) = rig.given_traces.first() else {
         return rig.model("server", server(REQUESTS, 12), "disksim");
     };
     let (path, trace) =
@@ -80,7 +80,7 @@ pub(super) fn server(requests: u64, gibibytes: u64) -> Server {
     model
 }
 
-fn seconds(case: &str, ours: f64, other: f64, ratio: f64, target: Target) {
+pub(super) fn seconds(case: &str, ours: f64, other: f64, ratio: f64, target: Target) {
     let [ours, other] = [ours, other].map(|time| format!("{time:.2} s"));
     Finding { case: case.into(), ours, other, ratio, target }.print();
 }
@@ -109,7 +109,7 @@ pub(super) fn stacks(rig: &Rig) -> Result<()> {
         ("LRU", 7.0),
         ("`lpd`", 2.0),
         ("`two-log`", 1.5),
-        ("`lvmcache`", 1.5),
+        ("`lvmcache`", 2.0),
         ("`bl` on today's drives with 32 clients", 1.0),
     ];
     for ((case, least), Cost { cpu_s, .. }) in cases.into_iter().zip(&costs) {
@@ -173,36 +173,6 @@ pub(super) fn linux(rig: &Rig) -> Result<()> {
     ] {
         let own = run(name)?.cpu_s;
         seconds(&format!("`{name}`, beside `bl`"), own, plain, own / plain, Target::AtMost(2.0));
-    }
-    Ok(())
-}
-
-/// A billion page accesses over 100 GiB, and a tenth of both.
-pub(super) fn billion(rig: &Rig) -> Result<()> {
-    let advise = |name, requests, gibibytes| {
-        let path = rig.model(name, server(requests, gibibytes), "tierlab")?;
-        let cost = rig.tierlab(&["advise", &path, "--json"])?;
-        std::fs::remove_file(path).map(|()| cost).context("cannot remove the trace")
-    };
-    let (small, large) = (advise("tenth", 10_200_000, 11)?, advise("billion", 102_000_000, 110)?);
-    seconds(
-        "`advise` on a billion pages, beside five minutes",
-        large.wall_s,
-        300.0,
-        large.wall_s / 300.0,
-        Target::AtMost(1.0),
-    );
-    seconds(
-        "Its time, beside a tenth's",
-        large.wall_s,
-        small.wall_s,
-        large.wall_s / small.wall_s,
-        Target::AtMost(10.0),
-    );
-    for (case, other, most) in [("4 GiB", 4096.0, 1.0), ("a tenth's", small.peak_mib, 10.0)] {
-        let (ours, ratio) = (format!("{:.0} MiB", large.peak_mib), large.peak_mib / other);
-        let (case, other) = (format!("Its memory, beside {case}"), format!("{other:.0} MiB"));
-        Finding { case, ours, other, ratio, target: Target::AtMost(most) }.print();
     }
     Ok(())
 }

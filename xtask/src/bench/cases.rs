@@ -3,19 +3,21 @@
 use anyhow::{Context, Result, ensure};
 use harness::Outcome;
 
-use super::{Finding, Rig, Target};
-use crate::process::Cost;
+use super::{Finding, Rig, Target, advice, block};
+use crate::process::{Cost, measure};
+use crate::releases;
 
 type Group = fn(&Rig) -> Result<()>;
 
 pub(super) const GROUPS: &[(&str, Group)] = &[
-    ("block", super::block::stacks),
-    ("compare", super::block::compare),
-    ("linux", super::block::linux),
+    ("block", block::stacks),
+    ("compare", block::compare),
+    ("linux", block::linux),
     ("sampling", super::sampling::accuracy),
-    ("billion", super::block::billion),
+    ("billion", advice::billion),
     ("lru", lru),
     ("policies", policies),
+    ("pages", single_pages),
     ("text", text),
     ("curve", curve),
     ("stack", stack),
@@ -24,7 +26,9 @@ pub(super) const GROUPS: &[(&str, Group)] = &[
     ("replay", replay),
     ("hybrid", hybrid),
     ("files", super::files::read_hit),
-    ("advise", advise),
+    ("advise", advice::speed),
+    ("gain", advice::gain),
+    ("exact", advice::exact),
     ("length", length),
     ("sweep", sweep),
     ("python", python),
@@ -197,31 +201,23 @@ fn hybrid(rig: &Rig) -> Result<()> {
     Ok(())
 }
 
-fn advise(rig: &Rig) -> Result<()> {
-    let Some(trace) = &rig.given_trace else { return Ok(()) };
-    for limits in [&[][..], &["--ordinary-ssd", "--flash", "20%"]] {
-        let advise =
-            |more: &[&str]| rig.tierlab(&[&["advise", trace, "--json"], limits, more].concat());
-        let (quick, all) = (advise(&[])?, advise(&["--exhaustive"])?);
-        let saved = |cost: &Cost| {
-            serde_json::from_str::<serde_json::Value>(&cost.output)?["recommended"]["time_saved"]
-                .as_f64()
-                .context("no advice")
-        };
-        Finding {
-            case: format!("The gain that `advise {}` finds, beside trying all", limits.join(" ")),
-            ours: format!("in {:.1} s", quick.wall_s),
-            other: format!("in {:.1} s", all.wall_s),
-            ratio: saved(&quick)? / saved(&all)?,
-            target: Target::AtLeast(0.98),
-        }
-        .print();
+/// The policies on single pages, which whole requests must not have slowed.
+fn single_pages(rig: &Rig) -> Result<()> {
+    let (trace, first) = (rig.zipf(REQUESTS, ORACLE)?, releases::binary(releases::FIRST)?);
+    for (preset, policy) in
+        [("ram-disk", "lru"), ("ram-disk", "s3-fifo"), ("ram-disk", "arc"), ("lpd", "lru")]
+    {
+        let key = format!("--set=layers.ram.policy={policy}");
+        let words = ["run", preset, "--trace", &trace, "--ram", POOL, &key, "--json"];
+        let [ours, old] = rig.medians([&|| rig.tierlab(&words), &|| measure(&first, &words)])?;
+        let case = format!("`{preset}` with `{policy}`, beside the first release");
+        block::seconds(&case, ours.cpu_s, old.cpu_s, old.cpu_s / ours.cpu_s, Target::AtLeast(1.0));
     }
     Ok(())
 }
 
 fn replay(rig: &Rig) -> Result<()> {
-    let Some(trace) = &rig.given_trace else { return Ok(()) };
+    let Some(trace) = rig.given_traces.first() else { return Ok(()) };
     for kind in ["fast", "dftl"] {
         let layers =
             format!("layers={{ssd={{kind='{kind}',nand.preset='micron-slc',start='full'}}}}");

@@ -1,6 +1,7 @@
 //! Speed, as a ratio to a peer that runs in turn with it, since absolute times drift with the
 //! machine's load.
 
+mod advice;
 mod block;
 mod cases;
 mod files;
@@ -19,9 +20,9 @@ pub(crate) struct Options {
     /// The runs of each side, of which the median counts
     #[arg(long, default_value_t = 5, value_parser = clap::value_parser!(u32).range(1..))]
     runs: u32,
-    /// A block trace, which is repeated 40 times in place of the model; also for `replay` and `advise`
+    /// Block traces for `advise` and `gain`. The first is also for `replay`, and is repeated 40 times in place of the model
     #[arg(long, value_name = "FILE")]
-    trace: Option<String>,
+    trace: Vec<String>,
 }
 
 /// One comparison.

@@ -15,13 +15,13 @@ pub(super) struct Rig {
     binary: PathBuf,
     peer: OnceCell<Peer>,
     runs: u32,
-    pub(super) given_trace: Option<String>,
+    pub(super) given_traces: Vec<String>,
 }
 
 impl Rig {
-    pub(super) fn new(runs: u32, given_trace: Option<String>) -> Result<Self> {
+    pub(super) fn new(runs: u32, given_traces: Vec<String>) -> Result<Self> {
         let binary = crate::release_binary()?;
-        Ok(Self { folder: TempDir::new()?, binary, peer: OnceCell::new(), runs, given_trace })
+        Ok(Self { folder: TempDir::new()?, binary, peer: OnceCell::new(), runs, given_traces })
     }
 
     pub(super) fn peer(&self) -> Result<&Peer> {

@@ -10,6 +10,8 @@ use rand_pcg::Pcg64Mcg;
 use super::BlockPool;
 
 const PAGES_A_REPORT: usize = 1 << 20;
+/// The units by which fetching runs ahead of the scattered writes.
+const AHEAD: usize = 16;
 
 /// The valid units of each block, from the newest to the last that has any.
 fn valid_by_age(blocks: u32, per_block: u32, units: u64) -> Vec<u32> {
@@ -76,6 +78,9 @@ impl<P: Payload> BlockPool<P> {
         for page in 0..map.len() {
             if unit > 1 {
                 map[page] = map[page - page % unit] + (page % unit) as u32;
+            }
+            if let Some(&later) = map.get(page + AHEAD * unit) {
+                self.owners.prefetch((later as usize).wrapping_sub(1));
             }
             self.owners[map[page] as usize - 1] = page as u32 + 1;
             if page.is_multiple_of(PAGES_A_REPORT) {

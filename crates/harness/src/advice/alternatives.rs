@@ -3,6 +3,7 @@
 use page_device::{Bandwidth, Bytes};
 
 use super::grid::{Design, Scheme};
+use super::runs::lacks_intervals;
 use super::search::Search;
 use super::{Advice, Facts, Setup, WriteMode};
 use crate::{Error, Scenario, Size};
@@ -15,16 +16,19 @@ const SAMPLED_WRITES: u64 = 2000;
 const WRITES_AT_ONCE: u64 = 8;
 
 impl Search<'_> {
-    pub(super) fn all_on_ssd(&self, facts: &Facts) -> Result<Option<Setup>, Error> {
+    pub(super) fn fits_on_ssd(&self, facts: &Facts) -> bool {
         let (grid, needed) =
             (&self.given.grid, facts.volume_bytes.unwrap_or(0).max(facts.span_bytes));
-        let fits = needed <= self.given.limits.most_flash_bytes.min(facts.ssd_bytes)
-            && (1..=grid.drive_pages).contains(&grid.packed_pages);
-        if !fits {
-            return Ok(None);
-        }
+        needed <= self.given.limits.most_flash_bytes.min(facts.ssd_bytes)
+            && (1..=grid.drive_pages).contains(&grid.packed_pages)
+    }
+
+    pub(super) fn all_on_ssd(&mut self, facts: &Facts) -> Result<Option<Setup>, Error> {
+        let Some(mut outcome) = self.all_on_ssd.take() else { return Ok(None) };
         let design = Design::plain(Scheme::AllOnSsd, 0);
-        let outcome = self.outcomes_of(&[design], true)?.remove(0);
+        if lacks_intervals(&outcome) {
+            outcome = self.outcomes_of(&[(design, None)], true)?.remove(0).unwrap_or(outcome);
+        }
         Ok(Some(Setup::new(self.candidate(design, &outcome), outcome, facts)))
     }
 
@@ -47,7 +51,7 @@ impl Search<'_> {
 
     /// A volume with burst credits has no IOPS to provision, so gp3 takes its place.
     pub(super) fn provisioned(&self, facts: &Facts) -> Result<Option<Setup>, Error> {
-        if !facts.is_cloud_volume {
+        if !facts.is_cloud_volume || self.is_interrupted() {
             return Ok(None);
         }
         let design = Design::plain(Scheme::None, 0);
@@ -65,7 +69,7 @@ impl Search<'_> {
             scenario.set("layers.hdd.bandwidth", &bandwidth.to_string())?;
             format!("a volume of {iops} IOPS and {} MiB/s", bandwidth.0 >> 20)
         };
-        let outcome = self.run_all(&[scenario], true)?.remove(0);
+        let outcome = self.run_one(&scenario)?;
         let mut candidate = self.candidate(design, &outcome);
         candidate.description = description;
         Ok(Some(Setup::new(candidate, outcome, facts)))
@@ -110,7 +114,7 @@ impl Search<'_> {
         scenario.set("workload", &workload)?;
         scenario.set("page_size", &piece.to_string())?;
         scenario.set("clients", &WRITES_AT_ONCE.to_string())?;
-        let elapsed_s = self.run_all(&[scenario], false)?.remove(0).time.elapsed_s;
+        let elapsed_s = self.run_one(&scenario)?.time.elapsed_s;
         Ok((SAMPLED_WRITES * piece.0) as f64 / elapsed_s)
     }
 }

@@ -100,6 +100,9 @@ pub struct Advice {
     pub verdict: Verdict,
     /// Whether the workload is too short or too small to judge flash by.
     pub too_short: bool,
+    /// Whether the search was [interrupted](crate::Lab::with_interrupt), so that this is only the best answer so far.
+    #[serde(skip_serializing_if = "std::ops::Not::not")]
+    pub interrupted: bool,
     /// What to build within the limits. With a real SSD it is `deploy`, or else no flash. On the
     /// papers' flash it is the cheapest design within 2% of the fastest.
     pub recommended: Option<Candidate>,
@@ -111,7 +114,7 @@ pub struct Advice {
     pub in_place: Option<Setup>,
     /// A cloud volume alone, with more provisioned IOPS and bandwidth.
     pub provisioned: Option<Setup>,
-    /// The best research design on the same part of the SSD.
+    /// A research design on the same part of the SSD: the best, if any does clearly better than `deploy`.
     pub own_engine: Option<Setup>,
     /// The data on the SSD alone, unless the volume is known not to fit there.
     pub all_on_ssd: Option<Setup>,
@@ -132,8 +135,10 @@ pub struct Advice {
     /// The designs within the limits that no other beats on throughput, lifetime and price at once,
     /// from the cheapest up.
     pub front: Vec<Candidate>,
-    /// Every design that was run.
+    /// Every design that was run to its end.
     pub tried: Vec<Candidate>,
+    /// How many more were given up, once they had taken too long to change the answer.
+    pub given_up: u64,
     /// The designs of the grid.
     pub grid_size: u64,
     /// The limits and prices.

@@ -3,7 +3,7 @@
 use super::{Advice, Candidate, IfFlushed, Verdict, WriteMode};
 
 /// A design that is this much behind the best is preferred if it is cheaper or smaller.
-const SLACK: f64 = 0.02;
+pub(super) const SLACK: f64 = 0.02;
 /// Flash that gains less than this is not worth having.
 const LEAST_GAIN: f64 = 0.05;
 /// Writing back must gain this much more, for its risk.
@@ -50,7 +50,7 @@ pub(super) fn cheapest_of_the_fastest<'a>(
         .map(|(place, _)| place)
 }
 
-/// Of those as small it takes the first that was run, and so a tool's defaults before other settings.
+/// Of those as small it takes the first, and so a tool's defaults before other settings.
 /// It goes below the sensible `bytes` only for a design that is clearly better there.
 pub(super) fn smallest_of_the_best<'a>(
     all: impl Iterator<Item = Placed<'a>> + Clone,
@@ -131,6 +131,12 @@ pub(super) fn to_deploy(tried: &[Candidate], bytes: [u64; 2], mode: WriteMode) -
             .filter(|_| chosen.is_some_and(Candidate::writes_back)),
         in_place: in_place.filter(|_| chosen.is_some_and(|one| one.erases_disk)),
     }
+}
+
+/// The smallest cache of the same kind that gains as much as the one to deploy.
+pub(super) fn knee(tried: &[Candidate], deploy: usize, most_bytes: u64) -> Option<usize> {
+    let kin = tried.iter().enumerate().filter(|(_, one)| one.scheme == tried[deploy].scheme);
+    smallest_of_the_best(kin, [0, most_bytes]).map(|(place, _)| place)
 }
 
 /// Whether flushes change which cache to build, or clearly what it gains or how long it lasts.

@@ -39,6 +39,8 @@ pub struct Goals {
     pub ordinary_ssd: bool,
     /// Whether to run every design of the grid, and not only the promising ones.
     pub exhaustive: bool,
+    /// Whether to run the caches of the answer at each usual size too, as a chart needs. That changes no choice.
+    pub curves: bool,
     /// Without it: `Through` on a cloud volume, whose local SSDs are erased when the instance stops, and else `Any`.
     pub write: Option<WriteMode>,
     /// The size of the volume, which tells whether all of it would fit on the SSD.
@@ -60,6 +62,7 @@ impl Default for Goals {
             ram_price_per_gib: 5.0,
             ordinary_ssd: false,
             exhaustive: false,
+            curves: false,
             write: None,
             volume_size: None,
             is_flash_given: false,

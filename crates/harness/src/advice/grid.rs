@@ -102,6 +102,14 @@ impl Design {
         Self { scheme, spare: 0, flash: 0, ram }
     }
 
+    pub(super) fn sized(scheme: Scheme, flash: usize) -> Self {
+        Self { scheme, spare: 0, flash, ram: 0 }
+    }
+
+    pub(super) fn with_flash(self, flash: usize) -> Self {
+        Self { flash, ..self }
+    }
+
     pub(super) fn is_next_to(self, other: Self) -> bool {
         let steps = usize::from(self.spare != other.spare)
             + self.flash.abs_diff(other.flash)
@@ -179,6 +187,21 @@ impl Grid {
             && design.spare == 0
             && design.ram == 0
             && Scheme::all().find(is_kin) == Some(design.scheme)
+    }
+
+    /// Of designs that are as good and as small, the one with the least of this is chosen.
+    pub(super) fn rank(&self, design: Design) -> impl Ord + use<> {
+        let place = Scheme::all().position(|scheme| scheme == design.scheme);
+        (place.is_some(), !self.is_seed(design), design.ram, place, design.flash)
+    }
+
+    pub(super) fn bytes(&self, flash: usize) -> u64 {
+        self.sizes[flash] * self.page.0
+    }
+
+    /// The smallest size of at least so many bytes, or else the largest.
+    pub(super) fn size_for(&self, bytes: u64) -> usize {
+        (0..self.sizes.len()).rfind(|&flash| self.bytes(flash) >= bytes).unwrap_or(0)
     }
 
     fn settings(&self, cache: Linux, design: Design) -> Option<(String, String)> {

@@ -22,6 +22,10 @@ pub(super) enum Linux {
 }
 
 impl Linux {
+    /// Their names, in an order in which the first set high bars for the others.
+    pub(super) const KINDS: [&str; 5] =
+        ["lvmcache", "dm-writecache", "bcache", "lvmcache-writeback", "bcache-writeback"];
+
     /// Those that need no new file system come first.
     pub(super) fn all() -> impl Iterator<Item = Self> {
         let modes = || [false, true].into_iter();

@@ -1,9 +1,9 @@
 //! The search for a cache on a real SSD.
 
-use std::collections::BTreeSet;
-
-use super::choice::{self, Choice, Placed};
+use super::choice::{self, Choice, Placed, SLACK};
+use super::contenders::is_saturated;
 use super::grid::{Design, Scheme};
+use super::linux::Linux;
 use super::search::Search;
 use super::{Advice, Facts, IfFlushed, Setup, WriteMode, cautions};
 use crate::Error;
@@ -15,15 +15,16 @@ const IDLE_PEAK: f64 = 0.5;
 impl Search<'_> {
     pub(super) fn on_a_drive(&mut self, mut facts: Facts) -> Result<Advice, Error> {
         self.run_bare_disk(&mut facts)?;
-        let choice = self.find_linux_cache()?;
-        let sensible @ [_, most] = self.given.cache_bytes;
-        let leaders = choice::leaders(&self.tried, sensible).into_iter().flatten().flatten();
-        facts.most_time_saved = leaders.map(|(_, one)| one.time_saved).fold(0.0, f64::max);
-        facts.knee_bytes = choice.deploy.and_then(|place| {
-            let kin = self.all().filter(|(_, one)| one.scheme == self.tried[place].scheme);
-            Some(choice::smallest_of_the_best(kin, [0, most])?.1.flash_bytes)
-        });
-        let engine = self.find_engine(choice.deploy, &facts)?;
+        self.find_linux_cache(&facts)?;
+        let size =
+            self.choose().deploy.map_or(self.roomy_size(), |place| self.designs[place].flash);
+        self.find_engine(size)?;
+        let (choice, engine) = (self.choose(), self.best_engine(size));
+        let leaders = choice::leaders(&self.tried, self.given.cache_bytes).into_iter().flatten();
+        facts.most_time_saved =
+            leaders.flatten().map(|(_, one)| one.time_saved).fold(0.0, f64::max);
+        let [.., knee] = self.named_among(&self.tried);
+        facts.knee_bytes = knee.map(|place| self.tried[place].flash_bytes);
 
         let wants_back = self.given.limits.write == WriteMode::Back;
         let mut advice = self
@@ -35,15 +36,16 @@ impl Search<'_> {
         for cache in [&mut advice.deploy, &mut advice.write_through, &mut advice.in_place] {
             cache.iter_mut().try_for_each(|cache| self.time_the_undo(cache, &facts))?;
         }
+        self.add_curves(choice, &mut advice)?;
         advice.all_on_ssd = self.all_on_ssd(&facts)?;
         advice.provisioned = self.provisioned(&facts)?;
         facts.prefers_all_on_ssd = self.prefers_all_on_ssd(&advice, &facts);
         advice.cautions = cautions::all(&self.outcomes[0], &facts, self.given.is_too_short);
         if self.given.writes_to_a_device && !facts.knows_flushes {
-            let other = self.if_flushed(facts)?;
-            advice.if_flushed = choice::differs(&advice, &other).then(|| Box::new(other));
+            let other = self.if_flushed(facts)?.filter(|other| choice::differs(&advice, other));
+            advice.if_flushed = other.map(Box::new);
         }
-        Ok(Advice { facts: Some(facts), ..advice })
+        Ok(Advice { facts: Some(facts), interrupted: self.is_interrupted(), ..advice })
     }
 
     fn setup(&self, place: usize, facts: &Facts) -> Setup {
@@ -51,26 +53,28 @@ impl Search<'_> {
     }
 
     fn choose(&self) -> Choice {
-        choice::to_deploy(&self.tried, self.given.cache_bytes, self.given.limits.write)
+        self.choose_among(&self.tried)
     }
 
     /// If the trace outruns the disk, its queue only grows, which says nothing about latency.
     /// Requests then wait for each other.
     fn run_bare_disk(&mut self, facts: &mut Facts) -> Result<(), Error> {
-        let mut at_its_pace = None;
+        let (bare, mut outcome, mut at_its_pace) = (Design::plain(Scheme::None, 0), None, None);
         if self.given.chooses_pace {
             self.given.grid.base.set("paced", "arrival")?;
             if self.given.has_times {
-                at_its_pace =
-                    self.outcomes_of(&[Design::plain(Scheme::None, 0)], false)?.remove(0).paced;
+                outcome = self.outcomes_of(&[(bare, None)], false)?.remove(0);
             }
+            at_its_pace = outcome.as_ref().and_then(|outcome| outcome.paced.clone());
             facts.outruns_the_disk = at_its_pace.as_ref().is_some_and(|paced| paced.overloaded);
             if facts.outruns_the_disk || !self.given.has_times {
                 self.given.grid.base.set("paced", "think")?;
+            } else if let Some(outcome) = outcome {
+                self.file(bare, outcome);
             }
         }
         self.run_those(|_, design| design.scheme == Scheme::None)?;
-        let of_its_most = self.outcomes[0].headroom().map(f64::recip);
+        let of_its_most = self.outcomes.first().and_then(|own| own.headroom()).map(f64::recip);
         // A cloud volume has no arm to keep busy, only limits.
         let load = at_its_pace.and_then(|paced| paced.load).filter(|_| !facts.is_cloud_volume);
         facts.utilisation = of_its_most.map(|share| load.unwrap_or(share).min(1.0));
@@ -84,83 +88,112 @@ impl Search<'_> {
         Ok(())
     }
 
-    fn find_linux_cache(&mut self) -> Result<Choice, Error> {
-        let (sensible, usual_sizes) = (self.given.cache_bytes, self.given.grid.usual_sizes);
-        let leaders = |search: &Self| {
-            let mut places = Vec::new();
-            for [in_place, erasing] in choice::leaders(&search.tried, sensible) {
-                let saved = |placed: Option<Placed<'_>>| placed.map(|(_, one)| one.time_saved);
-                let may_win = saved(erasing) > saved(in_place);
-                places.extend(
-                    in_place.into_iter().chain(erasing.filter(|_| may_win)).map(|(place, _)| place),
-                );
-            }
-            places
-        };
-        self.climb(|design| design.scheme.is_linux() && design.flash < usual_sizes, leaders)?;
+    fn find_linux_cache(&mut self, facts: &Facts) -> Result<(), Error> {
+        self.run_each_kind(self.fits_on_ssd(facts).then_some(Design::plain(Scheme::AllOnSsd, 0)))?;
+        self.run_those(|search, design| {
+            let is_usual = design.flash < search.given.grid.usual_sizes;
+            search.goals.exhaustive && (is_usual || !design.scheme.is_linux())
+        })?;
+        self.refine()?;
         // A limit that shuts a good design out may let a smaller or an unusual one in.
         let chosen = self.choose().deploy.map_or(0.0, |place| self.tried[place].time_saved);
-        let is_held_back = self.tried.iter().any(|one| {
-            let is_sensible = one.deployable && one.flash_bytes <= sensible[1];
-            is_sensible && one.helps() && !one.meets_limits && one.time_saved > chosen
+        let is_held_back = self.all().any(|(place, one)| {
+            let is_better = one.helps() && one.time_saved > chosen;
+            self.is_sensible(self.designs[place]) && is_better && !one.meets_limits
         });
         if is_held_back {
-            self.run_those(|search, design| {
-                design.scheme.is_linux()
-                    && search.given.grid.sizes[design.flash] * search.given.grid.page.0
-                        <= sensible[1]
-            })?;
+            let rest: Vec<_> =
+                self.waiting.iter().copied().filter(|&own| self.is_sensible(own)).collect();
+            self.runs_left += rest.len();
+            self.race(rest, 0.0)?;
+            self.refine()?;
         }
-        Ok(self.choose())
+        Ok(())
     }
 
-    /// The best research design on the same part of the SSD.
-    fn find_engine(
-        &mut self,
-        deploy: Option<usize>,
-        facts: &Facts,
-    ) -> Result<Option<usize>, Error> {
-        let ([least, most], grid) = (self.given.cache_bytes, &self.given.grid);
-        let roomy = grid
-            .sizes
-            .iter()
-            .rposition(|pages| pages * grid.page.0 >= facts.footprint_bytes.max(least));
-        let size = deploy.map(|place| self.designs[place].flash).or(roomy).unwrap_or(0);
-        let best = |search: &Self| {
-            let is_rival = |(place, one): &Placed<'_>| {
-                one.flash_bytes > 0
-                    && !one.deployable
-                    && !one.needs_raw_flash
-                    && search.designs[*place].flash == size
-            };
-            choice::smallest_of_the_best(search.all().filter(is_rival), [0, most])
-                .map(|(place, _)| place)
+    fn best_engine(&self, size: usize) -> Option<usize> {
+        let is_rival = |(place, one): &Placed<'_>| {
+            one.flash_bytes > 0
+                && !one.deployable
+                && !one.needs_raw_flash
+                && self.designs[*place].flash == size
         };
-        self.climb(
-            |design| !design.scheme.is_linux() && design.flash == size,
-            |search| Vec::from_iter(best(search)),
-        )?;
-        Ok(best(self))
+        let best = choice::smallest_of_the_best(
+            self.all().filter(is_rival),
+            [0, self.given.cache_bytes[1]],
+        );
+        best.map(|(place, _)| place)
     }
 
-    /// Starts again with a flush after each write, and only the best design of each kind.
-    fn if_flushed(&mut self, mut facts: Facts) -> Result<IfFlushed, Error> {
-        let best_of_kind = |(_, design): Placed<'_>| {
-            let kin = self.all().filter(|(_, other)| other.scheme == design.scheme);
-            choice::smallest_of_the_best(kin, self.given.cache_bytes).map(|(place, _)| place)
+    /// Runs research designs on the same part of the SSD. They differ in what they evict, so one
+    /// stands for all if it evicts nothing.
+    fn find_engine(&mut self, size: usize) -> Result<(), Error> {
+        let slots = Scheme::Slots { policy: 0, filters: false, drops: true };
+        let rivals = [Scheme::TwoLogOnSsd { has_hints: false }, slots, Scheme::TwoLogSeek];
+        let mut rivals: Vec<_> = rivals.map(|scheme| Design::sized(scheme, size)).into();
+        rivals.retain(|design| self.waiting.contains(design));
+        let Some((&first, others)) = rivals.split_first() else { return Ok(()) };
+        self.run(&[(first, None)])?;
+        let engine = self.best_engine(size);
+        if engine.is_some_and(|place| is_saturated(first, &self.outcomes[place])) {
+            return Ok(());
+        }
+        let to_beat = engine.map(|engine| {
+            let gains = self.choose().deploy.into_iter().chain([engine]);
+            gains.map(|place| self.tried[place].time_saved).fold(0.0, f64::max)
+        });
+        let bar = to_beat.and_then(|saved| self.bar_at(saved + SLACK));
+        self.run(&Vec::from_iter(others.iter().map(|&design| (design, bar))))
+    }
+
+    /// These runs are not filed, so that they change no choice.
+    fn add_curves(&self, choice: Choice, advice: &mut Advice) -> Result<(), Error> {
+        let named = [choice.deploy, choice.write_through, choice.in_place].into_iter().flatten();
+        let best = self
+            .all()
+            .filter(|(_, one)| one.deployable)
+            .max_by(|(_, a), (_, b)| a.time_saved.total_cmp(&b.time_saved));
+        let drawn = named.chain(best.map(|(place, _)| place).filter(|_| choice.deploy.is_none()));
+        let sizes = 0..if self.goals.curves { self.given.grid.usual_sizes } else { 0 };
+        let designs = drawn.flat_map(|place| {
+            sizes.clone().map(move |flash| self.designs[place].with_flash(flash))
+        });
+        let was_given_up = |design: &Design| self.given_up.iter().any(|(own, _)| own == design);
+        let is_new = |design: &Design| self.waiting.contains(design) || was_given_up(design);
+        let entries: Vec<_> = designs
+            .filter(|own| is_new(own) && self.is_sensible(*own))
+            .map(|own| (own, None))
+            .collect();
+        for ((design, _), outcome) in entries.iter().zip(self.outcomes_of(&entries, false)?) {
+            advice.given_up -= u64::from(outcome.is_some() && was_given_up(design));
+            advice.tried.extend(outcome.map(|outcome| self.candidate(*design, &outcome)));
+        }
+        Ok(())
+    }
+
+    /// Starts again with a flush after each write, and only the best design of each kind. There is
+    /// no answer if that is interrupted.
+    fn if_flushed(&mut self, mut facts: Facts) -> Result<Option<IfFlushed>, Error> {
+        let best_of_kind = |kind: &str| {
+            let kin = self.all().filter(|(_, one)| one.scheme == kind);
+            let finished = choice::smallest_of_the_best(kin, self.given.cache_bytes);
+            let mut given_up = self.given_up.iter().map(|&(design, _)| design);
+            finished
+                .map(|(place, _)| self.designs[place])
+                .or(given_up.find(|own| own.scheme.name() == kind))
         };
-        let best: BTreeSet<_> =
-            self.all().filter(|(_, design)| design.deployable).filter_map(best_of_kind).collect();
-        self.waiting = [0].into_iter().chain(best).map(|place| self.designs[place]).collect();
-        (self.designs, self.tried, self.outcomes) = Default::default();
+        let best: Vec<_> = Linux::KINDS.into_iter().filter_map(best_of_kind).collect();
+        self.waiting = [self.designs[0]].into_iter().chain(best.iter().copied()).collect();
+        (self.designs, self.tried, self.outcomes, self.given_up) = Default::default();
         self.given.grid.base.set("workload.flushes", "every-write")?;
         self.run_bare_disk(&mut facts)?;
-        self.run_those(|_, _| true)?;
+        self.race(best, 0.0)?;
+        while !self.is_interrupted() && self.reconsider()? {}
         let (choice, setup) = (self.choose(), |place| self.setup(place, &facts));
-        Ok(IfFlushed {
+        Ok((!self.is_interrupted()).then(|| IfFlushed {
             before: setup(0),
             deploy: choice.deploy.map(setup),
             write_through: choice.write_through.map(setup),
-        })
+        }))
     }
 }

@@ -5,22 +5,23 @@ use page_device::Bytes;
 use super::choice::{self, Placed};
 use super::conditions::{Conditions, Pool};
 use super::grid::{Design, Scheme};
+use super::race::{Bar, Baseline};
 use super::{Advice, Candidate, Goals, Verdict, parts};
 use crate::outcome::{Paced, SCHEMA};
-use crate::{Error, Lab, Outcome, PreparedRun, Runner, Scenario};
+use crate::{Error, Lab, Outcome, Runner, Scenario};
 
 /// About as many runs as a search makes, for the progress bar.
-const USUAL_RUNS: usize = 70;
-/// The index of an LRU pool, for each page.
-const POOL_INDEX: u64 = 21;
-const MOST_REPEATS: usize = 3;
+const RUNS_ON_PAPERS_FLASH: usize = 70;
+const RUNS_ON_A_DRIVE: usize = 15;
+const MORE_RUNS_IF_FLUSHED: usize = 6;
+const MORE_RUNS_FOR_CURVES: usize = 10;
 /// A cache must give so many times the IOPS at saturation, or take so much off a mean latency.
 const WORTHWHILE_IOPS: f64 = 1.1;
 const WORTHWHILE_MS: f64 = 0.5;
 
 pub(super) struct Search<'a> {
     pub(super) lab: &'a Lab,
-    runner: Runner<'a>,
+    pub(super) runner: Runner<'a>,
     pub(super) goals: &'a Goals,
     pub(super) given: Conditions,
     pub(super) waiting: Vec<Design>,
@@ -28,6 +29,11 @@ pub(super) struct Search<'a> {
     pub(super) designs: Vec<Design>,
     pub(super) tried: Vec<Candidate>,
     pub(super) outcomes: Vec<Outcome>,
+    /// Each with the bar that it missed.
+    pub(super) given_up: Vec<(Design, Bar)>,
+    pub(super) all_on_ssd: Option<Outcome>,
+    pub(super) has_an_answer: bool,
+    pub(super) runs_left: usize,
 }
 
 impl<'a> Search<'a> {
@@ -35,15 +41,39 @@ impl<'a> Search<'a> {
         goals.check()?;
         let parts = parts::split(scenario)?;
         let smallest = lab.prepare(&parts::smallest_stack(&parts.0, &parts.1)?)?;
-        let runner = lab.runner_like(&smallest, USUAL_RUNS);
+        let runner = lab.runner_like(&smallest, RUNS_ON_A_DRIVE);
         let given = Conditions::new(parts, goals, &runner.preview(smallest)?, (lab, &runner))?;
         let (waiting, (designs, tried, outcomes)) = (given.grid.designs(), Default::default());
-        Ok(Self { lab, runner, goals, given, waiting, designs, tried, outcomes })
+        let runs_left = match given.facts {
+            _ if goals.exhaustive => waiting.len(),
+            None => RUNS_ON_PAPERS_FLASH,
+            Some(facts) => {
+                RUNS_ON_A_DRIVE
+                    + MORE_RUNS_IF_FLUSHED
+                        * usize::from(given.writes_to_a_device && !facts.knows_flushes)
+                    + MORE_RUNS_FOR_CURVES * usize::from(goals.curves)
+            }
+        };
+        let (given_up, all_on_ssd, has_an_answer) = Default::default();
+        Ok(Self {
+            lab,
+            runner,
+            goals,
+            given,
+            waiting,
+            designs,
+            tried,
+            outcomes,
+            given_up,
+            all_on_ssd,
+            has_an_answer,
+            runs_left,
+        })
     }
 
     pub(super) fn on_papers_flash(&mut self) -> Result<Advice, Error> {
         self.run_those(|_, design| design.scheme == Scheme::None)?;
-        self.climb(|_| true, Self::best_of_each_kind)?;
+        self.climb()?;
         // The seeds have the most RAM, which the cheap end of the front does not want.
         let cheaper: Vec<_> = choice::front(&self.tried).map(|place| self.designs[place]).collect();
         self.run_those(|_, design| {
@@ -56,21 +86,13 @@ impl<'a> Search<'a> {
     }
 
     /// Runs the seeds, and then the neighbours of the leaders until none is new.
-    pub(super) fn climb(
-        &mut self,
-        is_open: impl Fn(Design) -> bool,
-        leaders: impl Fn(&Self) -> Vec<usize>,
-    ) -> Result<(), Error> {
-        self.run_those(|search, design| is_open(design) && search.given.grid.is_seed(design))?;
-        self.run_those(|search, design| {
-            search.goals.exhaustive && (is_open(design) || !design.scheme.is_linux())
-        })?;
+    fn climb(&mut self) -> Result<(), Error> {
+        self.run_those(|search, design| search.given.grid.is_seed(design))?;
+        self.run_those(|search, _| search.goals.exhaustive)?;
         loop {
             let leaders: Vec<_> =
-                leaders(self).into_iter().map(|place| self.designs[place]).collect();
-            if !self.run_those(|_, design| {
-                is_open(design) && leaders.iter().any(|own| own.is_next_to(design))
-            })? {
+                self.best_of_each_kind().into_iter().map(|place| self.designs[place]).collect();
+            if !self.run_those(|_, design| leaders.iter().any(|own| own.is_next_to(design)))? {
                 return Ok(());
             }
         }
@@ -95,99 +117,6 @@ impl<'a> Search<'a> {
         let chosen =
             choice::cheapest_of_the_fastest(self.all().filter(|(_, one)| one.flash_bytes > 0));
         self.all().filter_map(best_of).chain(chosen).collect()
-    }
-
-    /// `index` is the RAM of all but the pool, if a run has told it.
-    pub(super) fn scenario(&self, design: Design, index: Option<u64>) -> Result<Scenario, Error> {
-        let with_pool = |pages| self.given.grid.scenario(design, pages);
-        with_pool(match &self.given.pool {
-            Pool::None => None,
-            Pool::Fixed(pages) => Some(*pages),
-            Pool::Within(steps) => {
-                let index = match index {
-                    Some(bytes) => bytes,
-                    None => {
-                        self.runner.preview(self.lab.prepare(&with_pool(Some(1))?)?)?.table_ram.0
-                            - POOL_INDEX
-                    }
-                };
-                let left = steps[design.ram].0.saturating_sub(index);
-                Some((left / (self.given.grid.page.0 + POOL_INDEX)).max(1))
-            }
-        })
-    }
-
-    pub(super) fn run_all(
-        &self,
-        scenarios: &[Scenario],
-        wants_intervals: bool,
-    ) -> Result<Vec<Outcome>, Error> {
-        let trim = |run: PreparedRun| if wants_intervals { run } else { run.without_intervals() };
-        let runs = scenarios.iter().map(|scenario| self.lab.prepare(scenario).map(trim));
-        self.runner
-            .run(runs.collect::<Result<_, _>>()?, |_, outcome| outcome)?
-            .into_iter()
-            .collect()
-    }
-
-    /// An index that grows with the data is known only after a run, which is then repeated with a smaller pool.
-    pub(super) fn outcomes_of(
-        &self,
-        designs: &[Design],
-        wants_intervals: bool,
-    ) -> Result<Vec<Outcome>, Error> {
-        let scenarios = designs.iter().map(|&design| self.scenario(design, None));
-        let mut outcomes =
-            self.run_all(&scenarios.collect::<Result<Vec<_>, _>>()?, wants_intervals)?;
-        let Pool::Within(steps) = &self.given.pool else { return Ok(outcomes) };
-        for _ in 0..MOST_REPEATS {
-            let (mut places, mut again) = (Vec::new(), Vec::new());
-            for (place, (&design, outcome)) in designs.iter().zip(&outcomes).enumerate() {
-                let pool_pages = outcome.ram_cache().map_or(0, |pool| pool.capacity_pages);
-                let index = index_bytes(outcome).saturating_sub(pool_pages * POOL_INDEX);
-                let (all, limit) = (
-                    index_bytes(outcome) + pool_pages * self.given.grid.page.0,
-                    steps[design.ram].0,
-                );
-                if all > limit && index < limit && pool_pages > 1 {
-                    places.push(place);
-                    // A smaller pool passes more down, so the index grows a little.
-                    again.push(self.scenario(design, Some(index + index / 32))?);
-                }
-            }
-            for (place, outcome) in places.into_iter().zip(self.run_all(&again, wants_intervals)?) {
-                outcomes[place] = outcome;
-            }
-        }
-        Ok(outcomes)
-    }
-
-    /// Tells whether any was waiting.
-    pub(super) fn run_those(
-        &mut self,
-        is_wanted: impl Fn(&Self, Design) -> bool,
-    ) -> Result<bool, Error> {
-        let (designs, rest): (Vec<_>, _) =
-            self.waiting.iter().partition(|&&design| is_wanted(self, design));
-        self.waiting = rest;
-        for (&design, outcome) in designs.iter().zip(self.outcomes_of(&designs, false)?) {
-            self.tried.push(self.candidate(design, &outcome));
-            self.designs.push(design);
-            self.outcomes.push(outcome);
-        }
-        Ok(!designs.is_empty())
-    }
-
-    pub(super) fn find_intervals(&mut self, places: &[usize]) -> Result<(), Error> {
-        let is_bare = |&&place: &&usize| {
-            self.outcomes[place].sampling.as_ref().is_some_and(|own| own.intervals.is_empty())
-        };
-        let (places, designs): (Vec<_>, Vec<_>) =
-            places.iter().filter(is_bare).map(|&place| (place, self.designs[place])).unzip();
-        for (place, outcome) in places.into_iter().zip(self.outcomes_of(&designs, true)?) {
-            self.outcomes[place] = outcome;
-        }
-        Ok(())
     }
 
     pub(super) fn candidate(&self, design: Design, outcome: &Outcome) -> Candidate {
@@ -216,7 +145,7 @@ impl<'a> Search<'a> {
             ram_bytes,
             pool_bytes,
             iops: outcome.time.iops.unwrap_or(f64::MAX),
-            time_saved: time_saved(outcome, before),
+            time_saved: Baseline::of(before).saved_by(outcome),
             gains_enough: facts.is_none() || gains_enough(outcome, before),
             erases_disk: design.scheme.erases_disk(),
             deployable: design.scheme.is_linux(),
@@ -263,6 +192,7 @@ impl<'a> Search<'a> {
             schema: SCHEMA,
             verdict,
             too_short: self.given.is_too_short,
+            interrupted: self.is_interrupted(),
             recommended: chosen.map(|place| self.tried[place].clone()),
             deploy: None,
             write_through: None,
@@ -278,14 +208,15 @@ impl<'a> Search<'a> {
             without_flash: self.tried[0].clone(),
             front,
             tried: self.tried.clone(),
-            grid_size: (self.tried.len() + self.waiting.len()) as u64,
+            given_up: self.given_up.len() as u64,
+            grid_size: (self.tried.len() + self.given_up.len() + self.waiting.len()) as u64,
             assumptions,
             outcome: self.outcomes[chosen.unwrap_or(0)].clone(),
         })
     }
 }
 
-fn index_bytes(outcome: &Outcome) -> u64 {
+pub(super) fn index_bytes(outcome: &Outcome) -> u64 {
     outcome.layers.values().map(|layer| layer.table_ram_bytes).sum()
 }
 
@@ -299,16 +230,4 @@ fn gains_enough(after: &Outcome, before: &Outcome) -> bool {
             pairs.any(|(new, old)| old.mean - new.mean >= WORTHWHILE_MS)
         });
     is_quicker || before.time.elapsed_s > WORTHWHILE_IOPS * after.time.elapsed_s
-}
-
-fn time_saved(after: &Outcome, before: &Outcome) -> f64 {
-    let saved = |time: fn(&Outcome) -> Option<f64>| {
-        let (after, before) = (time(after)?, time(before)?);
-        Some(if before > 0.0 { 1.0 - after / before } else { 0.0 })
-    };
-    let at_full_load = saved(|own| Some(own.time.elapsed_s)).unwrap_or(0.0);
-    // Quick answers are of no use on a disk that cannot take the load at all.
-    let keeps_up = before.headroom().is_none_or(|times| times >= 1.0);
-    let in_responses = saved(Outcome::paced_mean_with_flushes_ms).filter(|_| keeps_up);
-    at_full_load.midpoint(in_responses.unwrap_or(at_full_load))
 }

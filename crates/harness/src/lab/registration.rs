@@ -23,6 +23,7 @@ impl Default for Lab {
             registry: Registry::new(kinds::all()),
             inputs: KnownInputs::default(),
             listener: Arc::new(|_| {}),
+            is_interrupted: Arc::new(|| false),
             threads: None,
         };
         lab.with_generator::<Uniform>("uniform", "Every page is equally likely")
@@ -121,6 +122,13 @@ impl Lab {
     /// Sets who hears about work in progress. To abandon the work, it may unwind.
     pub fn with_progress(mut self, listener: impl Fn(Progress) + Send + Sync + 'static) -> Self {
         self.listener = Arc::new(listener);
+        self
+    }
+
+    /// Sets what tells [`advise`](Self::advise) to end with its best answer so far. It is first
+    /// asked once a cache has been run, and then several times a second, from any thread.
+    pub fn with_interrupt(mut self, is_wanted: impl Fn() -> bool + Send + Sync + 'static) -> Self {
+        self.is_interrupted = Arc::new(is_wanted);
         self
     }
 

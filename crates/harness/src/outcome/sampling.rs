@@ -8,6 +8,10 @@ use super::Outcome;
 
 /// Student's t at 95%, for the five parts of a sample.
 const T: f64 = 2.776;
+/// Timers and thresholds do not shrink with a sample, and all its parts then err alike. With a
+/// cache that has them, an interval's ends move out by this factor, or a ratio's by so much. Both are fits.
+const UNSCALED_FACTOR: f64 = 2.0;
+const UNSCALED_RATIO: f64 = 0.05;
 
 /// The sample from which a run's figures are estimated.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -63,6 +67,16 @@ impl Sampling {
                 let most = if path.ends_with("_ratio") { 1.0 } else { f64::MAX };
                 self.intervals.insert(path, [(value - width).max(0.0), (value + width).min(most)]);
             }
+        }
+    }
+
+    /// For a cache with timers and thresholds.
+    pub(crate) fn widen(&mut self) {
+        for (path, [least, most]) in &mut self.intervals {
+            (*least, *most) = match path.ends_with("_ratio") {
+                true => ((*least - UNSCALED_RATIO).max(0.0), (*most + UNSCALED_RATIO).min(1.0)),
+                false => (*least / UNSCALED_FACTOR, *most * UNSCALED_FACTOR),
+            };
         }
     }
 

@@ -18,7 +18,7 @@ use super::{ResponseSink, Stack};
 use crate::Error;
 use crate::error::Ending;
 use crate::outcome::{Phase, Sample, VolumeResult};
-use crate::progress::Pass;
+use crate::progress::{Pass, Referee, SoFar};
 use crate::scenario::settings::Finish;
 
 /// The requests a second that are assumed for a workload without times.
@@ -74,6 +74,7 @@ pub(crate) struct Replay<'a> {
     schedule: Schedule,
     totals: Totals,
     timeline: Timeline,
+    referee: Option<Arc<Referee>>,
 }
 
 impl Replay<'_> {
@@ -109,16 +110,31 @@ impl Replay<'_> {
             schedule,
             totals,
             timeline: Timeline::default(),
+            referee: None,
         }
+    }
+
+    pub(crate) fn with_referee(self, referee: Option<Arc<Referee>>) -> Self {
+        Self { referee, ..self }
+    }
+
+    fn so_far(&self) -> SoFar {
+        let Issuer { clock, paced, issued, .. } = &self.issuer;
+        if *issued < self.schedule.warmup {
+            return SoFar::default();
+        }
+        let in_paced_responses = paced.as_ref().map_or(Nanos::ZERO, Clock::in_responses);
+        SoFar { elapsed: clock.elapsed(), in_paced_responses }
     }
 
     /// Gives each measured request to `sink`, if there is one.
     pub(crate) fn logging(mut self, sink: Option<ResponseSink<'_>>) -> Replay<'_> {
         self.issuer.may_batch &= sink.is_none();
-        let Self { length_unit, issuer, checkpointed, schedule, totals, timeline, .. } = self;
+        let Self { length_unit, issuer, checkpointed, schedule, totals, timeline, referee, .. } =
+            self;
         let log =
             (sink.is_some() || schedule.by_volume).then(|| ResponseLog::new(sink, length_unit));
-        Replay { log, length_unit, issuer, checkpointed, schedule, totals, timeline }
+        Replay { log, length_unit, issuer, checkpointed, schedule, totals, timeline, referee }
     }
 
     fn begin_measuring(&mut self, stack: &mut dyn Stack) {
@@ -223,6 +239,9 @@ impl Replay<'_> {
     fn serve(&mut self, stack: &mut dyn Stack, mut requests: &[Request]) -> Result<(), Error> {
         let Schedule { warmup, checkpoint, .. } = self.schedule;
         while !requests.is_empty() {
+            if self.referee.as_ref().is_some_and(|gives_up| gives_up(self.so_far())) {
+                return Err(Error::given_up());
+            }
             let before = self.issuer.issued;
             let sample_due =
                 if before < warmup { warmup } else { warmup + self.timeline.next_due() };

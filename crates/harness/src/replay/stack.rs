@@ -89,15 +89,10 @@ impl Issuer {
         if !self.may_batch || requests.first().is_some_and(|own| self.paging.span(own).1 != 1) {
             return false;
         }
-        let mut odd = 0;
-        for ((request, page), step) in requests.iter().zip(&mut *pages).zip(&mut *steps) {
-            let (first, count) = self.paging.span(request);
-            (*page, *step) = (first, Step { writes: request.op == Op::Write, time: request.time });
-            let [head, tail] = self.paging.partial_ends(request);
-            let is_special = (request.op == Op::Trim) | request.is_commit();
-            odd |= (count ^ 1) | u32::from(is_special | (step.writes & (head | tail)));
-        }
-        let mut are_simple = odd == 0;
+        let mut are_simple = self.paging.specialised(
+            #[inline(always)]
+            |paging| as_steps(paging, requests, pages, steps),
+        );
         if let Some(gap) = self.interval {
             (self.issued..).zip(steps).for_each(|(number, step)| step.time = gap * number);
         }
@@ -121,6 +116,25 @@ impl Issuer {
         self.paced.iter_mut().for_each(|clock| clock.other_work(&self.meter));
         Ok(())
     }
+}
+
+/// Tells whether each request reads or writes one whole page, and does nothing else.
+#[inline(always)]
+fn as_steps(
+    paging: Paging,
+    requests: &[Request],
+    pages: &mut [PageId],
+    steps: &mut [Step],
+) -> bool {
+    let mut odd = 0;
+    for ((request, page), step) in requests.iter().zip(pages).zip(steps) {
+        let (first, count) = paging.span(request);
+        (*page, *step) = (first, Step { writes: request.op == Op::Write, time: request.time });
+        let [head, tail] = paging.partial_ends(request);
+        let is_special = (request.op == Op::Trim) | request.is_commit();
+        odd |= (count ^ 1) | u32::from(is_special | (step.writes & (head | tail)));
+    }
+    odd == 0
 }
 
 /// The extents that a read or write touches stay neighbours. A trim may cross some that are left out.

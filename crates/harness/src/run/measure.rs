@@ -94,7 +94,7 @@ impl PreparedRun {
         let is_real = !files.is_empty();
         let packing = self.pack(input, runner)?;
         let schedule = self.schedule(input, runner)?;
-        let workload = &*input.workload;
+        let (workload, referee) = (&*input.workload, self.referee.clone());
         let state = BuildState::new(
             &runner.lab.registry,
             &runner.tracker,
@@ -105,6 +105,7 @@ impl PreparedRun {
         );
         let replay = |schedule| {
             Replay::new(workload.info(), self.page_size, packing.clone(), state.drives(), schedule)
+                .with_referee(referee.clone())
         };
         tracing::info!("replaying {} through {}", workload.info().name, self.name);
         if let Some(crash) = self.settings.crash {

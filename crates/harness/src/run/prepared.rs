@@ -12,6 +12,7 @@ use super::Runner;
 use crate::build::{Plan, common_extent};
 use crate::input::{OpenWorkload, Pack, WorkloadSettings};
 use crate::outcome::Note;
+use crate::progress::{Referee, SoFar};
 use crate::scenario::settings::Settings;
 use crate::share::Share;
 use crate::{Error, Lab, Scenario};
@@ -33,6 +34,7 @@ pub struct PreparedRun {
     pub(super) shared_extent: Option<NonZeroU64>,
     /// Whether a sampled run also finds its intervals, which takes longer than its estimates do.
     pub(super) wants_intervals: bool,
+    pub(super) referee: Option<Arc<Referee>>,
 }
 
 impl Lab {
@@ -59,6 +61,12 @@ impl PreparedRun {
         Self { wants_intervals: false, ..self }
     }
 
+    /// Asks now and then whether to give the run up, which then ends in an [error](Error::is_given_up).
+    /// A search thus need not finish a design that has lost. A sampled run tells its sample's times.
+    pub fn unless(self, gives_up: impl Fn(SoFar) -> bool + Send + Sync + 'static) -> Self {
+        Self { referee: Some(Arc::new(gives_up)), ..self }
+    }
+
     pub(super) fn read_workload(scenario: &Scenario, lab: &Lab) -> Result<Self, Error> {
         let Scenario { name, table, summary, notes, read_from, .. } = scenario.with_choices_made();
         let mut settings = Settings::read(&table)?;
@@ -77,6 +85,7 @@ impl PreparedRun {
             plan: Plan::default(),
             shared_extent: None,
             wants_intervals: true,
+            referee: None,
         })
     }
 
@@ -112,6 +121,7 @@ impl PreparedRun {
             page_size: self.page_size,
             shared_extent: self.shared_extent,
             wants_intervals: false,
+            referee: self.referee.clone(),
         })
     }
 

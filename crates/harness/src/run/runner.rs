@@ -59,12 +59,12 @@ impl Lab {
     }
 
     /// A runner for any number of runs on the workload of `like`, which it keeps decoded if that
-    /// takes up to 256 MiB. Its progress counts towards `expected_runs`.
+    /// takes up to 512 MiB. Its progress counts towards `expected_runs`.
     pub fn runner_like(&self, like: &PreparedRun, expected_runs: usize) -> Runner<'_> {
         let users = [(like.identity(), AtomicUsize::new(usize::MAX))].into_iter().collect();
         Runner {
             users,
-            room: Bytes(256 << 20),
+            room: Bytes(512 << 20),
             has_one_run: false,
             ..Runner::new(self, expected_runs)
         }
@@ -130,6 +130,11 @@ impl<'a> Runner<'a> {
             true => read(&mut *workload.last_stream()?),
             false => read(&mut *workload.stream()?),
         }
+    }
+
+    /// Says that about so many runs are still to come, for its progress.
+    pub fn expect_more(&self, runs: usize) {
+        self.tracker.expect_more(runs);
     }
 
     /// Gives `keep` each result as it comes, with its place in `runs`, and returns its answers in the runs' order.

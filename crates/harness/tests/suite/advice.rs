@@ -1,5 +1,7 @@
 //! The advisor's verdicts, and its search against trying everything.
 
+use std::num::NonZeroUsize;
+
 use harness::advice::{Advice, Candidate, Goals, Verdict, WriteMode};
 use harness::{Lab, Scenario, Size};
 use proptest::prelude::*;
@@ -195,4 +197,65 @@ fn a_design_that_is_too_small_for_the_sample_is_left_out() {
     let advice = Lab::default().advise(&Scenario::parse("s", text).unwrap(), &goals).unwrap();
     assert!(advice.tried.iter().all(|one| !one.scheme.starts_with("two-log")));
     assert!(advice.tried.iter().any(|one| one.scheme == "slot-cache"));
+}
+
+fn named(advice: &Advice) -> [Option<Candidate>; 3] {
+    [&advice.deploy, &advice.write_through, &advice.in_place]
+        .map(|setup| Some(setup.as_ref()?.design.clone()))
+}
+
+fn on_a_disk(lab: Lab, seed: u64, set: impl FnOnce(&mut Goals)) -> Advice {
+    let text = format!("seed = {seed}\nworkload = {{ {SERVER} }}\nlayers.hdd.cache.segments = 8");
+    let mut goals = Goals::default();
+    set(&mut goals);
+    lab.advise(&Scenario::parse("s", &text).unwrap(), &goals).unwrap()
+}
+
+#[test]
+#[ignore = "exhaustive"]
+fn giving_runs_up_loses_no_gain_and_shows_only_finished_runs() {
+    for seed in 1..4 {
+        let quick = on_a_disk(Lab::default(), seed, |_| {});
+        let all = on_a_disk(Lab::default(), seed, |goals| goals.exhaustive = true);
+        assert!(quick.given_up > 0 && all.given_up == 0 && quick.tried.len() * 5 < all.tried.len());
+        assert!(quick.tried.iter().all(|one| all.tried.contains(one)));
+        let [found, most] = [quick, all].map(|advice| advice.recommended.unwrap().time_saved);
+        assert!(found >= 0.98 * most, "{seed}: {found} of {most}");
+    }
+}
+
+#[test]
+fn neither_threads_nor_curves_change_the_answer() {
+    let lab = |threads| Lab::default().with_threads(NonZeroUsize::new(threads).unwrap());
+    let plain = on_a_disk(lab(1), 1, |_| {});
+    let drawn = on_a_disk(lab(3), 1, |goals| goals.curves = true);
+    assert!(plain.deploy.is_some() && named(&plain) == named(&drawn));
+    assert!(drawn.tried.starts_with(&plain.tried) && drawn.tried.len() > plain.tried.len());
+}
+
+#[test]
+fn an_interrupt_gives_the_best_answer_so_far() {
+    let advice = on_a_disk(Lab::default().with_interrupt(|| true), 1, |_| {});
+    let schemes: Vec<_> = advice.tried.iter().map(|one| one.scheme).collect();
+    assert!(advice.interrupted && advice.given_up == 0 && advice.own_engine.is_none());
+    assert_eq!(schemes, ["ram-disk", "lvmcache"]);
+}
+
+#[test]
+fn a_run_is_given_up_with_times_that_its_end_would_exceed() {
+    let lab = Lab::default();
+    let text = format!("paced = 'arrival'\nworkload = {{ {SERVER} }}\nlayers.hdd.kind = 'hdd'");
+    let scenario = Scenario::parse("s", &text).unwrap();
+    let whole = lab.run(&scenario).unwrap();
+    let (elapsed, in_responses) =
+        (whole.time.elapsed_s, whole.paced_mean_with_flushes_ms().unwrap() * 3000.0);
+    let run = |share: f64| {
+        let runs = vec![lab.prepare(&scenario).unwrap().unless(move |so_far| {
+            so_far.elapsed.as_secs_f64() > share * elapsed
+                || so_far.in_paced_responses.as_millis_f64() > share * in_responses
+        })];
+        lab.runner(&runs).run(runs, |_, outcome| outcome).unwrap().remove(0)
+    };
+    assert!(run(0.5).unwrap_err().is_given_up());
+    assert_eq!(run(1.0).unwrap(), whole);
 }

@@ -80,3 +80,21 @@ fn a_half_life_shrinks_with_the_sample_and_neither_a_merge_nor_a_rate_does() {
     });
     assert!(own.abs_diff(exact) < exact / 5, "{own} {exact}");
 }
+
+#[test]
+#[ignore = "exhaustive"]
+fn the_intervals_of_linuxs_caches_hold_their_wear() {
+    let keys = [("workload", "{ sample = 'postgres-ext4' }"), ("budget.flash", "30%")];
+    for preset in ["dm-writecache", "lvmcache", "bcache-writeback"] {
+        let [estimate, exact] =
+            ["20%", "100%"].map(|share| run_with(preset, share, &keys).unwrap());
+        let (intervals, ssd) = (estimate.sampling.unwrap().intervals, &exact.layers["ssd"]);
+        let programs = ssd.nand.as_ref().unwrap().programs;
+        for (path, exact) in
+            [("layers.ssd.writes", ssd.writes), ("layers.ssd.nand.programs", programs)]
+        {
+            let [least, most] = intervals[path];
+            assert!((least..most).contains(&(exact as f64)), "{preset} {path}: {exact}");
+        }
+    }
+}

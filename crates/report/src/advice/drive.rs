@@ -115,8 +115,12 @@ pub(super) fn notes(advice: &Advice, before: &Setup) -> Vec<String> {
     } else {
         "an empty cache"
     };
+    let given_up = match advice.given_up {
+        0 => String::new(),
+        more => format!(", and {} more until too slow to matter", count(more)),
+    };
     let method = format!(
-        "Of {} designs {} were run, each from {start} until its dirty data was on the disk. Latencies are at the trace's own \
+        "Of {} designs {} were run, each from {start} until its dirty data was on the disk{given_up}. Latencies are at the trace's own \
          load, IOPS at saturation are at queue depth {}, and headroom is those IOPS divided by the busiest second's.",
         count(advice.grid_size),
         count(advice.tried.len() as u64),

@@ -12,7 +12,7 @@ use harness::outcome::NoteKind;
 
 use crate::chart::Chart;
 use crate::metrics::Row;
-use crate::number::{bytes, lifetime, real, years};
+use crate::number::{bytes, counted, lifetime, real, years};
 
 /// What a page or a terminal shows, in this order.
 pub(crate) struct Answer {
@@ -27,7 +27,7 @@ pub(crate) struct Answer {
 
 impl Answer {
     pub(crate) fn of(advice: &Advice) -> Self {
-        match advice.before.as_ref().zip(advice.facts.as_ref()) {
+        let mut answer = match advice.before.as_ref().zip(advice.facts.as_ref()) {
             Some((before, facts)) => Self {
                 conclusion: conclusion::all(advice, before, facts),
                 table: (drive::rows(advice), 1),
@@ -42,7 +42,14 @@ impl Answer {
                 cautions: Vec::new(),
                 notes: papers::notes(advice),
             },
+        };
+        if advice.interrupted {
+            let runs = counted(advice.tried.len() as u64, "design");
+            answer.conclusion.insert(0, format!(
+                "INTERRUPTED: this is only the best answer so far, from {runs}. A finished search may choose another, or warn against this one."
+            ));
         }
+        answer
     }
 }
 

@@ -1,7 +1,7 @@
 //! `tierlab advise`.
 
-use harness::Error;
 use harness::advice::Goals;
+use harness::{Error, Lab};
 use report::{html, text};
 
 use super::flags;
@@ -35,12 +35,16 @@ pub(super) fn advise(arguments: &Advise, frontend: &mut dyn Frontend) -> Result<
     goals.ram_price_per_gib = arguments.ram_price.unwrap_or(goals.ram_price_per_gib);
     (goals.ordinary_ssd, goals.exhaustive) = (arguments.ordinary_ssd, arguments.exhaustive);
     (goals.write, goals.volume_size) = (arguments.write, arguments.volume_size);
+    goals.curves = arguments.output.report.is_some();
 
-    let advice = frontend.lab().advise(&scenario, &goals)?;
+    let lab = arguments.threads.into_iter().fold(frontend.lab(), Lab::with_threads);
+    let advice = { lab }.advise(&scenario, &goals)?;
     present(Answer::of(advice.clone(), text::advice, html::advice)?, &arguments.output, frontend)?;
     match (&arguments.out, &advice.recommended) {
         (Some(out), Some(one)) => {
-            save(out, &format!("# {}\n\n{}", one.description, advice.scenario()?))?;
+            let mark =
+                if advice.interrupted { ", the best so far of an interrupted search" } else { "" };
+            save(out, &format!("# {}{mark}\n\n{}", one.description, advice.scenario()?))?;
             let rivals = if advice.before.is_some() {
                 ", and `tierlab compare` on it all the rows"
             } else {

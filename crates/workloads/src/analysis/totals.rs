@@ -57,6 +57,14 @@ impl Totals {
 
     /// Counts more requests.
     pub fn add(&mut self, requests: &[Request]) {
+        self.paging.specialised(
+            #[inline(always)]
+            |paging| self.add_by(paging, requests),
+        );
+    }
+
+    #[inline(always)]
+    fn add_by(&mut self, paging: Paging, requests: &[Request]) {
         // Sums without branches, since reads and writes alternate at random.
         let (mut moved, mut written, mut trims, mut phases) = ([0u64; 2], [0u64; 3], 0, 0);
         let (mut earliest, mut latest, mut last_volume) = (self.earliest, self.latest, 0);
@@ -76,7 +84,7 @@ impl Totals {
                 phases += u64::from(request.op == Op::EndPhase);
             } else {
                 let (pages, length) =
-                    (u64::from(self.paging.span(request).1), u64::from(request.length));
+                    (u64::from(paging.span(request).1), u64::from(request.length));
                 let is_write = u64::from(request.op == Op::Write);
                 moved = [moved[0] + pages, moved[1] + length];
                 written = [

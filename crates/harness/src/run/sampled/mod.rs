@@ -14,6 +14,8 @@ use crate::outcome::Sampling;
 use crate::share::Share;
 use crate::{Error, Outcome, Size};
 
+const WITH_TIMERS: [&str; 3] = ["dm-cache", "dm-writecache", "bcache"];
+
 impl PreparedRun {
     fn check_sampling(
         &self,
@@ -96,8 +98,9 @@ impl PreparedRun {
             "The figures are estimates from {share} of the address space, in {extents} extents of {extent} \
              (`--sampling`). Queueing and the tails of response times are the least certain."
         ).into());
-        if self.plan.nodes.values().any(|node| ["dm-cache", "bcache"].contains(&node.kind.name)) {
-            built.notes.insert(1, "dm-cache and bcache have thresholds that do not scale down: their flash writes can be off severalfold in a sample.".to_owned().into());
+        let has_timers = self.plan.nodes.values().any(|node| WITH_TIMERS.contains(&node.kind.name));
+        if has_timers {
+            built.notes.insert(1, "Linux's caches have timers and thresholds that do not scale down. Their flash writes can be off severalfold in a sample, so the intervals are widened.".to_owned().into());
         }
         let warmup = 100.0 * schedule.warmup as f64 / profile.totals.requests().max(1) as f64;
         let run = |(piece, kept): &(Piece, OpenWorkload)| {
@@ -136,6 +139,9 @@ impl PreparedRun {
         };
         if let Some((halves, parts)) = others.split_first() {
             sampling.bound(&outcome, halves, parts);
+            if has_timers {
+                sampling.widen();
+            }
             outcome.add_note(sampling.sentence(&outcome).into());
         }
         outcome.sampling = Some(sampling);

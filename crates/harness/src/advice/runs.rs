@@ -6,7 +6,7 @@ use super::conditions::Pool;
 use super::grid::{Design, Scheme};
 use super::race::Bar;
 use super::search::{Search, index_bytes};
-use crate::{Error, Outcome, Scenario};
+use crate::{Error, Lab, Outcome, Scenario};
 
 /// The index of an LRU pool, for each page.
 const POOL_INDEX: u64 = 21;
@@ -42,7 +42,7 @@ impl Search<'_> {
 
     /// Until a cache has been run, there is no answer to give.
     pub(super) fn is_interrupted(&self) -> bool {
-        self.has_an_answer && (self.lab.is_interrupted)()
+        self.has_an_answer && self.lab.is_interrupted()
     }
 
     /// A run that is given up has no outcome.
@@ -55,10 +55,10 @@ impl Search<'_> {
             return Ok(vec![None; entries.len()]);
         }
         let prepare = |(scenario, bar): (Scenario, Option<Bar>)| {
-            let interrupt = self.has_an_answer.then(|| self.lab.is_interrupted.clone());
+            let lab = self.has_an_answer.then(|| self.lab.clone());
             let run = self.lab.prepare(&scenario)?.unless(move |so_far| {
                 bar.is_some_and(|bar| bar.is_missed(so_far))
-                    || interrupt.as_ref().is_some_and(|is_wanted| is_wanted())
+                    || lab.as_ref().is_some_and(Lab::is_interrupted)
             });
             Ok(if wants_intervals { run } else { run.without_intervals() })
         };

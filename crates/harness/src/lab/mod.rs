@@ -19,6 +19,6 @@ pub struct Lab {
     pub(crate) registry: Registry,
     pub(crate) inputs: KnownInputs,
     pub(crate) listener: Arc<Listener>,
-    pub(crate) is_interrupted: Arc<dyn Fn() -> bool + Send + Sync>,
+    interrupt: Arc<dyn Fn() -> bool + Send + Sync>,
     pub(crate) threads: Option<NonZeroUsize>,
 }

@@ -23,7 +23,7 @@ impl Default for Lab {
             registry: Registry::new(kinds::all()),
             inputs: KnownInputs::default(),
             listener: Arc::new(|_| {}),
-            is_interrupted: Arc::new(|| false),
+            interrupt: Arc::new(|| false),
             threads: None,
         };
         lab.with_generator::<Uniform>("uniform", "Every page is equally likely")
@@ -128,8 +128,13 @@ impl Lab {
     /// Sets what tells [`advise`](Self::advise) to end with its best answer so far. It is first
     /// asked once a cache has been run, and then several times a second, from any thread.
     pub fn with_interrupt(mut self, is_wanted: impl Fn() -> bool + Send + Sync + 'static) -> Self {
-        self.is_interrupted = Arc::new(is_wanted);
+        self.interrupt = Arc::new(is_wanted);
         self
+    }
+
+    /// Asks that, for a search of your own.
+    pub fn is_interrupted(&self) -> bool {
+        (self.interrupt)()
     }
 
     /// Sets how many runs may go on at once. The default is one for each core. With one, all work

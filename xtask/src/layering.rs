@@ -2,7 +2,7 @@
 
 use std::path::{Path, PathBuf};
 
-const ALLOWED: [(&str, &[&str]); 13] = [
+const ALLOWED: [(&str, &[&str]); 14] = [
     ("page-device", &[]),
     ("cachepolicy", &["page-device"]),
     ("nand-model", &["page-device"]),
@@ -11,6 +11,7 @@ const ALLOWED: [(&str, &[&str]); 13] = [
     ("hybrid-placement", &["page-device", "cachepolicy"]),
     ("linux-caches", &["page-device", "cachepolicy"]),
     ("timing", &["page-device", "cachepolicy"]),
+    ("tiercache-core", &["page-device"]),
     ("workloads", &["page-device"]),
     (
         "harness",
@@ -22,6 +23,7 @@ const ALLOWED: [(&str, &[&str]); 13] = [
             "tiers",
             "hybrid-placement",
             "linux-caches",
+            "tiercache-core",
             "timing",
             "workloads",
         ],

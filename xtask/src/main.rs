@@ -52,6 +52,9 @@ enum Task {
     Bench(bench::Options),
     /// Pack the command with its completions, man pages, schema, manual and licence, and build the wheel
     Dist,
+    /// Fill a tiercache of so many GiB in a process of its own, for the benchmark
+    #[command(hide = true)]
+    FillTiercache { gibibytes: u64 },
     /// Run a command, and print its output and what it cost
     #[command(hide = true)]
     Measure {
@@ -68,6 +71,7 @@ fn main() -> anyhow::Result<()> {
         Task::Compatible => compatible::run(),
         Task::Dist => dist::run(),
         Task::Bench(options) => bench::run(&options),
+        Task::FillTiercache { gibibytes } => bench::tiercache::fill(gibibytes),
         Task::Measure { command } => process::measure_child(&command),
         Task::Interop { programs, options } => interop::run(&programs, &options),
         Task::RecordSample { out } => interop::record_sample(&out),

@@ -160,7 +160,7 @@ fn it_finds_what_a_look_at_each_range_finds() {
             if step >= 400 {
                 ranges.remove(number);
             }
-            plain.iter_mut().for_each(|own| drop(own.take_if(|own| *own == range)));
+            plain.iter_mut().for_each(|own| _ = own.take_if(|own| *own == range));
             plain[number] = Some(range.clone());
             ranges.insert(number, range);
         }

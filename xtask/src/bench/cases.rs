@@ -29,6 +29,7 @@ pub(super) const GROUPS: &[(&str, Group)] = &[
     ("advise", advice::speed),
     ("gain", advice::gain),
     ("exact", advice::exact),
+    ("tiercache", super::tiercache::core),
     ("length", length),
     ("sweep", sweep),
     ("python", python),

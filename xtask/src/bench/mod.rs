@@ -9,6 +9,7 @@ mod memory;
 mod peer;
 mod rig;
 mod sampling;
+pub(crate) mod tiercache;
 
 use anyhow::{Result, ensure};
 use rig::Rig;

@@ -1,6 +1,7 @@
 //! What a layer can ask for while it is being built.
 
 use std::cell::RefMut;
+use std::num::NonZeroU64;
 use std::ops::DerefMut;
 use std::rc::Rc;
 use std::sync::Arc;
@@ -8,6 +9,7 @@ use std::sync::Arc;
 use cachepolicy::Recording;
 use page_device::{Bytes, Device, Meter, Payload};
 use timing::{Mechanism, TimedDrive};
+use workloads::internal::Packing;
 use workloads::{Addressing, PageSize};
 
 use super::kind::Build;
@@ -206,6 +208,29 @@ impl<'a, P: Payload> Context<'a, P> {
     /// Whether pages with consecutive numbers lie side by side, as object ids do not.
     pub(crate) fn has_neighbours(&self) -> bool {
         self.state.input.workload.info().addressing != Addressing::Ids
+    }
+
+    /// The workload's pages laid close together, in extents as long as may be, if some lie past the first `most`.
+    pub(crate) fn packing_within(
+        &self,
+        most: u64,
+        extents: &[u64],
+    ) -> Result<Option<Arc<Packing>>, Error> {
+        if self.holds_slots() || self.state.packing.is_some() {
+            return Ok(None);
+        }
+        let (input, page_size, tracker) = (self.state.input, self.page_size(), self.state.tracker);
+        let spans = input.profile(page_size, tracker)?.footprint.spans();
+        if spans.len() <= 1 && spans.iter().all(|&span| span <= most) {
+            return Ok(None);
+        }
+        for extent in extents.iter().filter_map(|&pages| NonZeroU64::new(pages)) {
+            let packing = input.packing(page_size, input.extent_for(extent), tracker)?;
+            if packing.pages() <= most {
+                return Ok(Some(packing));
+            }
+        }
+        Err(Error::bad_input(format!("the workload is spread over more than {most} pages")))
     }
 
     /// The size of a page.

@@ -28,7 +28,7 @@ fn devices<P: Payload>(
 }
 
 /// Settles a length in pages, which is `usual` unless it is given.
-fn length<P: Payload>(
+pub(super) fn length<P: Payload>(
     key: &str,
     given: &mut Option<Size>,
     usual: u64,
@@ -49,7 +49,7 @@ fn length<P: Payload>(
     Ok(pages)
 }
 
-fn share(key: &str, given: &mut Option<Size>, usual: f64) -> Result<f64, Error> {
+pub(super) fn share(key: &str, given: &mut Option<Size>, usual: f64) -> Result<f64, Error> {
     match *given.get_or_insert(Size::Percent(usual * 100.0)) {
         Size::Percent(percent) => Ok(percent / 100.0),
         other => Err(Error::bad_input(format!(

@@ -15,6 +15,7 @@ mod linux;
 mod nand;
 mod nvme;
 mod nvme_presets;
+mod tiercache;
 mod two_log;
 mod volume;
 mod write_cost;
@@ -62,5 +63,6 @@ pub(crate) fn all() -> Vec<Kind> {
         Kind::of::<linux::WritecacheKeys>(),
         Kind::of::<linux::BcacheKeys>(),
         Kind::of::<file::FileKeys>(),
+        Kind::of::<tiercache::TiercacheKeys>(),
     ]
 }

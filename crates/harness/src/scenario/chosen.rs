@@ -9,7 +9,7 @@ use super::swap::{one_key, owns_raw_flash, put_ssd};
 use crate::Error;
 use crate::outcome::{Note, NoteKind};
 
-const COMPARED: [&str; 15] = [
+const COMPARED: [&str; 17] = [
     "ram-disk",
     "bl",
     "lpd",
@@ -25,6 +25,8 @@ const COMPARED: [&str; 15] = [
     "bcache-writeback",
     "open-cas",
     "two-log-seek",
+    "tiercache",
+    "tiercache-writeback",
 ];
 /// Keys that only the papers' disk has.
 const FIXED_COSTS: [&str; 5] = ["read", "write", "sequential_read", "sequential_write", "lanes"];
@@ -34,7 +36,7 @@ const PARTIAL_WRITES: &str = "Caches write back in runs of neighbouring pages, a
 
 impl Scenario {
     /// The designs that `tierlab compare` runs when it is given none: the research designs, the bare
-    /// disk, and the caches that can be deployed today.
+    /// disk, the caches that can be deployed today, and tiercache.
     ///
     /// Unless keys are set otherwise they run on `hdd-7200` and on `samsung-pm9a3` scaled to the
     /// budget of flash, write back in runs, read a page before

@@ -26,5 +26,7 @@ pub(super) const ALL: &[(&str, &str)] = presets![
     "bcache",
     "bcache-writeback",
     "open-cas",
-    "two-log-seek"
+    "two-log-seek",
+    "tiercache",
+    "tiercache-writeback"
 ];

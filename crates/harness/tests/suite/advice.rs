@@ -204,8 +204,9 @@ fn named(advice: &Advice) -> [Option<Candidate>; 3] {
         .map(|setup| Some(setup.as_ref()?.design.clone()))
 }
 
-fn on_a_disk(lab: Lab, seed: u64, set: impl FnOnce(&mut Goals)) -> Advice {
-    let text = format!("seed = {seed}\nworkload = {{ {SERVER} }}\nlayers.hdd.cache.segments = 8");
+fn on_a_disk(lab: Lab, requests: u64, set: impl FnOnce(&mut Goals)) -> Advice {
+    let workload = format!("generator = 'server', size = '64MiB', requests = {requests}");
+    let text = format!("workload = {{ {workload} }}\nlayers.hdd.cache.segments = 8");
     let mut goals = Goals::default();
     set(&mut goals);
     lab.advise(&Scenario::parse("s", &text).unwrap(), &goals).unwrap()
@@ -214,28 +215,28 @@ fn on_a_disk(lab: Lab, seed: u64, set: impl FnOnce(&mut Goals)) -> Advice {
 #[test]
 #[ignore = "exhaustive"]
 fn giving_runs_up_loses_no_gain_and_shows_only_finished_runs() {
-    for seed in 1..4 {
-        let quick = on_a_disk(Lab::default(), seed, |_| {});
-        let all = on_a_disk(Lab::default(), seed, |goals| goals.exhaustive = true);
+    for requests in [12_000, 20_000] {
+        let quick = on_a_disk(Lab::default(), requests, |_| {});
+        let all = on_a_disk(Lab::default(), requests, |goals| goals.exhaustive = true);
         assert!(quick.given_up > 0 && all.given_up == 0 && quick.tried.len() * 5 < all.tried.len());
         assert!(quick.tried.iter().all(|one| all.tried.contains(one)));
         let [found, most] = [quick, all].map(|advice| advice.recommended.unwrap().time_saved);
-        assert!(found >= 0.98 * most, "{seed}: {found} of {most}");
+        assert!(found >= 0.98 * most, "{requests}: {found} of {most}");
     }
 }
 
 #[test]
 fn neither_threads_nor_curves_change_the_answer() {
     let lab = |threads| Lab::default().with_threads(NonZeroUsize::new(threads).unwrap());
-    let plain = on_a_disk(lab(1), 1, |_| {});
-    let drawn = on_a_disk(lab(3), 1, |goals| goals.curves = true);
+    let plain = on_a_disk(lab(1), 2000, |_| {});
+    let drawn = on_a_disk(lab(3), 2000, |goals| goals.curves = true);
     assert!(plain.deploy.is_some() && named(&plain) == named(&drawn));
     assert!(drawn.tried.starts_with(&plain.tried) && drawn.tried.len() > plain.tried.len());
 }
 
 #[test]
 fn an_interrupt_gives_the_best_answer_so_far() {
-    let advice = on_a_disk(Lab::default().with_interrupt(|| true), 1, |_| {});
+    let advice = on_a_disk(Lab::default().with_interrupt(|| true), 2000, |_| {});
     let schemes: Vec<_> = advice.tried.iter().map(|one| one.scheme).collect();
     assert!(advice.interrupted && advice.given_up == 0 && advice.own_engine.is_none());
     assert_eq!(schemes, ["ram-disk", "lvmcache"]);

@@ -262,6 +262,11 @@ fn cache() -> Part {
         (linux_cache(), ftl().prop_filter("", |ftl| !ftl.contains("map_cache"))).prop_map(|(keys, ftl)| {
             format!("{keys}\nflash = '$-f'\n[layers.$-f]\n{}", ftl.replace("{ blocks = ", "{ dies = "))
         }),
+        (any::<bool>(), 1..=70u32, 0..3u32, 0..9u32).prop_map(|(back, limit, around, cutoff)| {
+            let (mode, around) = (if back { "back" } else { "through" }, 1 << around);
+            let keys = format!("write = '{mode}'\ndirty_limit = '{limit}%'\nread_around = {around}\nsequential_cutoff = {cutoff}");
+            format!("kind = 'tiercache'\nsize = 1024\n{keys}\nflash = '$-f'\n[layers.$-f]\nkind = 'ssd'")
+        }),
         (nand(3), write_run(), any::<bool>()).prop_map(|(nand, run, seeks)| format!("kind = 'two-log'\nseeks = {seeks}\n{nand}\n{run}")),
         (15..40u32, ftl()).prop_map(|(size, ftl)| {
             format!("kind = 'two-log'\nsize = {size}\nflash = '$-f'\n[layers.$-f]\n{}", ftl.replace("{ blocks = ", "{ dies = "))

@@ -24,10 +24,10 @@ const OWNERS: [&[&str]; 10] = [
     &["lpd", "dftl", "optimistic", "lvmcache-writeback"],
     &["nfa", "c-lash", "hybrid", "dm-writecache"],
     &["second-access", "fast", "optimal", "bcache"],
-    &["lazy-cleaning", "bast"],
+    &["lazy-cleaning", "bast", "tiercache"],
     &["face", "block-ftl", "bcache-writeback"],
     &["face-gr", "two-log", "two-log-seek"],
-    &["face-gsc", "two-log-ssd"],
+    &["face-gsc", "two-log-ssd", "tiercache-writeback"],
     &["ssd", "flash-only", "all on the SSD"],
     &["ram-disk", "magnetic-only", "no SSD"],
 ];

@@ -14,7 +14,7 @@ use crate::outcome::Sampling;
 use crate::share::Share;
 use crate::{Error, Outcome, Size};
 
-const WITH_TIMERS: [&str; 3] = ["dm-cache", "dm-writecache", "bcache"];
+const WITH_TIMERS: [&str; 4] = ["dm-cache", "dm-writecache", "bcache", "tiercache"];
 
 impl PreparedRun {
     fn check_sampling(
@@ -100,7 +100,7 @@ impl PreparedRun {
         ).into());
         let has_timers = self.plan.nodes.values().any(|node| WITH_TIMERS.contains(&node.kind.name));
         if has_timers {
-            built.notes.insert(1, "Linux's caches have timers and thresholds that do not scale down. Their flash writes can be off severalfold in a sample, so the intervals are widened.".to_owned().into());
+            built.notes.insert(1, "This cache has timers and thresholds that do not scale down. Its flash writes can be off severalfold in a sample, so the intervals are widened.".to_owned().into());
         }
         let warmup = 100.0 * schedule.warmup as f64 / profile.totals.requests().max(1) as f64;
         let run = |(piece, kept): &(Piece, OpenWorkload)| {

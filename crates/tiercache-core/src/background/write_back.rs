@@ -1,0 +1,240 @@
+//! When to write back, and what.
+//!
+//! A *sweep* takes the oldest dirty pages in the order of their addresses. It goes in *rounds*, each
+//! of which ends with a sync of the backing store, after which its pages are clean.
+
+use page_device::{Nanos, PageId};
+
+use crate::core::{Core, Life};
+use crate::rules::Rule;
+use crate::state::barrier::Ticket;
+use crate::state::index::State;
+use crate::units::Pages;
+
+/// The most pages of a sweep, and of a round.
+const LONGEST_SWEEP: usize = 1 << 16;
+const LONGEST_ROUND: u64 = 1 << 14;
+/// A round is at most this share of the dirty limit, so that a writer which waits for one is not held long.
+const ROUND_SHARE: u64 = 8;
+/// Writes in flight: beside requests, and when the backing store has nothing else to do.
+const FEW_AT_ONCE: usize = 2;
+const MANY_AT_ONCE: usize = 32;
+/// A backing store that no request has used for so long is idle. Fewer pages than this wait for the long time.
+const IDLE_AFTER: Nanos = Nanos(5_000_000_000);
+const WORTH_A_SWEEP: u32 = 256;
+const LONGEST_DIRTY: Nanos = Nanos(600_000_000_000);
+const RETRY_AFTER: Nanos = Nanos(1_000_000_000);
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+enum Need {
+    None,
+    /// At a pace that leaves the backing store time for requests.
+    Paced,
+    /// Somebody waits for it.
+    Urgent,
+}
+
+#[derive(Debug, Default)]
+pub(crate) struct WriteBack {
+    pub(crate) drains: u32,
+    /// What is left of the sweep, from the highest address down, and the commit that makes it durable.
+    sweep: Vec<PageId>,
+    sweep_needs: Ticket,
+    /// No run of this round starts before it.
+    pub(super) cursor: u64,
+    /// The runs of this round, and those of them that are in flight.
+    pub(super) round: Vec<Pages>,
+    pub(super) in_flight: Vec<Pages>,
+    round_pages: u64,
+    /// Once the round takes no more runs: its sync, if that has been asked for.
+    is_ending: bool,
+    sync: Option<Ticket>,
+    failed_syncs_before: u64,
+    pub(super) next_run_at: Nanos,
+    dirty_since: Option<Nanos>,
+    retry_at: Option<Nanos>,
+    /// Whether the sweep has written anything, and whether it has passed a page that a direct write holds.
+    has_written: bool,
+    pub(super) has_met_a_write: bool,
+    /// Whether only such pages are left.
+    pub(crate) is_blocked: bool,
+}
+
+impl WriteBack {
+    pub(crate) fn is_writing(&self, pages: Pages) -> bool {
+        self.in_flight.iter().any(|run| run.overlaps(pages))
+    }
+
+    pub(crate) fn is_in_a_round(&self) -> bool {
+        !self.round.is_empty()
+    }
+
+    pub(crate) fn is_failing(&self) -> bool {
+        self.retry_at.is_some()
+    }
+}
+
+impl Core {
+    pub(super) fn note_failed_write_back(&mut self) {
+        self.write_back.retry_at = Some(self.now + RETRY_AFTER);
+    }
+
+    /// Gives the backing store, and the pages that could not be read, another chance.
+    pub(crate) fn retry_write_back(&mut self) {
+        self.write_back.retry_at = None;
+        if self.log.pages.lost > 0 && self.ssd.is_working() {
+            for slot in self.index.slots() {
+                if self.index.get(slot).state() == State::Lost {
+                    self.set_state(slot, State::Dirty);
+                }
+            }
+        }
+    }
+
+    fn need(&mut self) -> Need {
+        let dirty = self.log.pages.dirty;
+        if dirty == 0 {
+            self.write_back.dirty_since = None;
+            return Need::None;
+        }
+        let dirty_since = *self.write_back.dirty_since.get_or_insert(self.now);
+        if self.write_back.is_failing() || self.write_back.is_blocked || !self.may_write_back() {
+            Need::None
+        } else if self.write_back.drains > 0
+            || self.admission.needs_write_back
+            || !self.ssd.is_working()
+        {
+            Need::Urgent
+        } else if self.life != Life::Serving {
+            Need::None
+        } else if 2 * u64::from(dirty) > self.dirty_limit() {
+            Need::Paced
+        } else {
+            let is_worth_it = dirty >= WORTH_A_SWEEP
+                || !self.write_back.sweep.is_empty()
+                || self.is_due(dirty_since + LONGEST_DIRTY);
+            let is_idle = is_worth_it
+                && self.backing.for_requests == 0
+                && self.is_due(self.backing.last_used + IDLE_AFTER);
+            if is_idle { Need::Paced } else { Need::None }
+        }
+    }
+
+    pub(crate) fn advance_write_back(&mut self) {
+        if self.write_back.retry_at.is_some_and(|time| self.is_due(time)) {
+            self.write_back.retry_at = None;
+        }
+        loop {
+            if self.write_back.is_ending && !self.end_round() {
+                return;
+            }
+            let need = self.need();
+            let longest = (self.dirty_limit() / ROUND_SHARE).clamp(1, LONGEST_ROUND);
+            let is_long = self.write_back.round_pages
+                >= if self.write_back.drains > 0 { u64::MAX } else { longest };
+            if self.write_back.is_in_a_round()
+                && (need == Need::None || is_long || self.write_back.sweep.is_empty())
+            {
+                self.write_back.is_ending = true;
+            } else if need == Need::None || !self.start_next_run(need) {
+                return;
+            }
+        }
+    }
+
+    /// Tells whether to go on at once.
+    fn start_next_run(&mut self, need: Need) -> bool {
+        let Some(&page) = self.write_back.sweep.last() else {
+            self.plan_sweep(need);
+            return true;
+        };
+        let is_durable =
+            self.journal.commits.is_done(self.write_back.sweep_needs) || !self.ssd.is_working();
+        let at_once = if need == Need::Urgent && self.backing.for_requests == 0 {
+            MANY_AT_ONCE
+        } else {
+            FEW_AT_ONCE
+        };
+        let is_paid_for = self.admission.needs_write_back
+            && self.write_back.drains == 0
+            && self.write_back.in_flight.len() >= 4 * FEW_AT_ONCE;
+        if !is_durable || self.write_back.in_flight.len() >= at_once || is_paid_for {
+            return false;
+        }
+        if need == Need::Paced && !self.is_due(self.write_back.next_run_at) {
+            return false;
+        }
+        self.write_back.sweep.pop();
+        if !self.write_back.is_in_a_round() {
+            self.write_back.failed_syncs_before = self.backing.failed_syncs;
+        }
+        if let Some(run) = self.start_run(page) {
+            let write_back = &mut self.write_back;
+            (write_back.round_pages, write_back.has_written) =
+                (write_back.round_pages + run.len(), true);
+            write_back.sweep.truncate(write_back.sweep.partition_point(|page| page.0 >= run.end));
+        }
+        let write_back = &mut self.write_back;
+        write_back.is_blocked =
+            write_back.sweep.is_empty() && !write_back.has_written && write_back.has_met_a_write;
+        true
+    }
+
+    /// The younger half stays while there is no hurry, since it is the likeliest to be written again.
+    fn plan_sweep(&mut self, need: Need) {
+        let dirty = self.log.pages.dirty as usize;
+        let takes_all = need == Need::Urgent && !self.admission.needs_write_back
+            || 2 * dirty as u64 <= self.dirty_limit();
+        let wanted = if takes_all { dirty } else { dirty.div_ceil(2) }.min(LONGEST_SWEEP);
+        let (mut sweep, mut has_uncommitted) = (std::mem::take(&mut self.write_back.sweep), false);
+        let segments = self.log.by_age().chain(self.log.open_segment());
+        for segment in segments.filter(|&segment| self.log.usage(segment).pages.dirty > 0) {
+            for entry in self.layout.slots_of(segment).iter().map(|slot| self.index.get(slot)) {
+                if entry.state() == State::Dirty {
+                    sweep.push(entry.page());
+                    has_uncommitted |= entry.is_uncommitted();
+                }
+            }
+            if sweep.len() >= wanted {
+                break;
+            }
+        }
+        sweep.sort_unstable_by(|a, b| b.cmp(a));
+        if has_uncommitted && self.keeps(Rule::CommitBeforeWriteBack) {
+            self.write_back.sweep_needs = self.want_dirty_pages_committed();
+        }
+        let write_back = &mut self.write_back;
+        (write_back.sweep, write_back.has_written, write_back.has_met_a_write) =
+            (sweep, false, false);
+    }
+
+    /// Tells whether the round is over.
+    fn end_round(&mut self) -> bool {
+        if !self.write_back.in_flight.is_empty() {
+            return false;
+        }
+        if self.keeps(Rule::SyncBeforeCleaning) {
+            let sync = *self.write_back.sync.get_or_insert_with(|| self.backing.syncs.want_next());
+            if !self.backing.syncs.is_done(sync) {
+                return false;
+            }
+        }
+        let is_durable = self.backing.failed_syncs == self.write_back.failed_syncs_before;
+        for page in std::mem::take(&mut self.write_back.round).into_iter().flat_map(Pages::iter) {
+            match self.index.find(page).filter(|(_, entry)| entry.is_written_back()) {
+                Some((slot, _)) if is_durable => self.make_clean(slot),
+                Some((slot, _)) => self.index.get_mut(slot).set_written_back(false),
+                None => {}
+            }
+        }
+        if !is_durable {
+            self.note_failed_write_back();
+            self.is_due(self.now + RETRY_AFTER);
+        }
+        let write_back = &mut self.write_back;
+        (write_back.is_ending, write_back.sync, write_back.round_pages, write_back.cursor) =
+            (false, None, 0, 0);
+        self.jobs.has_news = true;
+        true
+    }
+}

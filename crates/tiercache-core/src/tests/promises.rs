@@ -1,0 +1,310 @@
+//! One test for each promise, and for each fault under which it holds.
+
+use page_device::{Bytes, Nanos};
+use rand::RngExt;
+
+use super::drive::{CELL, CELLS_A_PAGE};
+use super::every_cut::at_every_cut;
+use super::histories::{Trouble, run_with};
+use super::world::{Fault, World, is_on_backing, is_on_ssd, pages, settings, tiny, write};
+use crate::*;
+
+const SEEDS: std::ops::Range<u64> = 0..400;
+const SECOND: Nanos = Nanos(1_000_000_000);
+
+/// Pages 0 to 3 are cached and clean, and in write-back 8 and 9 are dirty. All is flushed.
+pub(super) fn warm(mode: Mode, seed: u64) -> World {
+    let mut world = World::new(settings(mode, 32), tiny(10), seed);
+    for request in [Request::Read(pages(0..4)), write(pages(8..10)), Request::Flush] {
+        world.must(request);
+    }
+    world
+}
+
+/// Lets a commit follow the last, so that damage to that is not taken for a crash.
+fn confirm(world: &mut World) {
+    world.core.journal.commits.want_next();
+    world.pass(Nanos::ZERO);
+    world.run();
+}
+
+pub(super) fn cell_of(world: &World, page: u64) -> usize {
+    let (slot, _) = world.core.index.find(page_device::PageId(page)).unwrap();
+    (world.core.layout.extent_of(units::Slots::one(slot)).offset.0 / CELL) as usize
+}
+
+#[test]
+fn nothing_flushed_is_lost_when_unsynced_sectors_land_vanish_or_are_garbled() {
+    run_with(Trouble::Nothing, SEEDS);
+}
+
+#[test]
+fn a_cut_during_create_leaves_no_cache_or_an_empty_one() {
+    for (seed, cut) in (0..200).zip((0..12).cycle()) {
+        let mut world = World::begin(settings(Mode::Back, 32), tiny(10), seed);
+        (0..cut).for_each(|_| _ = world.step());
+        let was_made = world.opened.is_some();
+        world.cut_power();
+        match world.open() {
+            Ok(_) => assert_eq!(world.core.stats().cached, Bytes(0)),
+            Err(error) => assert!(error == OpenError::NoCache && !was_made),
+        }
+    }
+}
+
+#[test]
+pub(super) fn nothing_flushed_is_lost_at_a_cut_during_recovery() {
+    at_every_cut(40, |seed| {
+        let mut world = warm(Mode::Back, seed);
+        world.cut_power();
+        world.begin_opening();
+        // The first recovery may leave one superblock torn.
+        (0..world.random.random_range(14..26)).for_each(|_| _ = world.step());
+        world.cut_power();
+        world.begin_opening();
+        world
+    });
+}
+
+#[test]
+fn nothing_flushed_is_lost_at_a_cut_during_a_drain() {
+    at_every_cut(10, |seed| {
+        let mut world = warm(Mode::Back, seed);
+        world.must(write(pages(1..3)));
+        world.submit(Request::Drain);
+        world
+    });
+}
+
+#[test]
+fn nothing_flushed_is_lost_at_a_cut_during_a_close() {
+    at_every_cut(20, |seed| {
+        let mut world = warm([Mode::Back, Mode::Through][seed as usize % 2], seed);
+        world.must(write(pages(1..3)));
+        world.submit(Request::Close);
+        world
+    });
+}
+
+#[test]
+fn what_is_read_after_a_kill_and_a_restart_survives_a_power_cut() {
+    for seed in 0..100 {
+        let mut world = warm([Mode::Back, Mode::Through][seed as usize % 2], seed);
+        world.must(write(pages(0..2)));
+        world.submit(Request::Flush);
+        (0..seed % 4).for_each(|_| _ = world.step());
+        world.kill();
+        world.open().unwrap();
+        let before = world.read_all();
+        world.crash();
+        assert_eq!(world.read_all(), before);
+    }
+}
+
+#[test]
+fn nothing_flushed_is_lost_on_a_full_file_system() {
+    let mut world = warm(Mode::Back, 1);
+    world.fault = Box::new(|work, _| {
+        matches!(work, Work::Store { .. } | Work::WriteMetadata(..)).then_some(Fault::Fail)
+    });
+    world.must(write(pages(1..2)));
+    world.must(Request::Flush);
+    assert!(world.core.stats().has_ssd_failed && world.core.stats().dirty == Bytes(0));
+    let before = world.read_all();
+    world.fault = Box::new(|_, _| None);
+    world.crash();
+    assert_eq!(world.read_all(), before);
+    run_with(Trouble::SsdDeath, SEEDS);
+}
+
+#[test]
+pub(super) fn a_backing_server_that_comes_back_without_its_writes_loses_nothing_flushed() {
+    for seed in 0..20 {
+        // What was written back is written again.
+        let mut world = warm(Mode::Back, seed);
+        world.hangs = |work| *work == Work::SyncBacking;
+        let drain = world.submit(Request::Drain);
+        world.run();
+        world.restart_backing();
+        world.hangs = |_| false;
+        world.run();
+        assert_eq!(
+            (world.answers[&drain], world.core.stats().dirty),
+            (Err(Failure::Backing), Bytes(8192))
+        );
+        world.must(Request::Drain);
+        world.read_all();
+
+        // What went through cannot be, so no flush succeeds, and its cached copy goes.
+        let mut world = warm(Mode::Through, seed);
+        world.must(write(pages(0..2)));
+        world.restart_backing();
+        for _ in 0..2 {
+            assert_eq!(world.attempt(Request::Flush), Some(Err(Failure::Backing)));
+        }
+        let held: Vec<_> = world.backing.cells.iter().copied().map(Some).collect();
+        assert_eq!(world.read_all(), held);
+    }
+    run_with(Trouble::Backing, SEEDS);
+}
+
+#[test]
+pub(super) fn what_is_read_after_a_recovery_is_still_read_after_eviction() {
+    at_every_cut(20, |seed| {
+        let mut world = warm([Mode::Back, Mode::Through][seed as usize % 2], seed);
+        world.submit(write(pages(1..3)));
+        (0..seed / 2 % 2 * 20).for_each(|_| _ = world.step());
+        world.submit(Request::Drain);
+        world
+    });
+}
+
+#[test]
+fn a_flipped_bit_in_data_is_never_returned() {
+    let mut world = warm(Mode::Back, 1);
+    for page in [1, 8] {
+        world.ssd.damage(cell_of(&world, page) + 3);
+    }
+    world.must(Request::Read(pages(0..4)));
+    assert_eq!(world.attempt(Request::Read(pages(8..10))), Some(Err(Failure::Lost)));
+    world.must(Request::Read(pages(9..10)));
+    assert_eq!(world.core.lost(), [pages(8..9)]);
+    world.must(write(pages(8..9)));
+    assert_eq!((world.core.lost(), world.core.stats().unreadable), (vec![], 2));
+}
+
+#[test]
+fn a_flipped_bit_anywhere_gives_the_right_data_or_an_error() {
+    let mut refusals = 0;
+    for mode in [Mode::Back, Mode::Through] {
+        for page in 0..tiny(10).size().0 / PAGE.0 {
+            let mut world = warm(mode, page);
+            world.crash();
+            for request in [write(pages(2..3)), Request::Flush, write(pages(2..4)), Request::Flush]
+            {
+                world.must(request);
+            }
+            confirm(&mut world);
+            world.ssd.damage(page as usize * CELLS_A_PAGE);
+            world.cut_power();
+            match world.open() {
+                Ok(_) => _ = world.read_all(),
+                Err(error) => {
+                    assert!(matches!(error, OpenError::Damaged(_)) && mode == Mode::Back);
+                    refusals += 1;
+                }
+            }
+        }
+    }
+    assert!((2..6).contains(&refusals), "the table and two records: {refusals}");
+}
+
+#[test]
+fn lost_and_misdirected_writes_are_never_returned() {
+    run_with(Trouble::SsdDamage, 0..1000);
+}
+
+#[test]
+fn a_flushed_commit_is_soon_confirmed_so_that_its_loss_shows() {
+    let mut world = warm(Mode::Back, 1);
+    world.fault =
+        Box::new(|work, _| matches!(work, Work::WriteMetadata(..)).then_some(Fault::Lose));
+    world.must(Request::Write { extent: pages(8..9), fua: true });
+    world.fault = Box::new(|_, _| None);
+    world.idle(SECOND * 6);
+    world.cut_power();
+    assert_eq!(world.open(), Err(OpenError::Damaged("journal")));
+}
+
+#[test]
+fn read_errors_and_failed_syncs_never_give_wrong_data() {
+    run_with(Trouble::SsdErrors, SEEDS);
+    run_with(Trouble::AllErrors, SEEDS);
+}
+
+#[test]
+fn a_truncated_or_foreign_cache_is_refused() {
+    let mut world = warm(Mode::Back, 1);
+    world.cut_power();
+    let (whole, made) = (world.ssd.clone(), tiny(10).size());
+    world.ssd.cells.truncate(whole.cells.len() - CELLS_A_PAGE);
+    assert_eq!(world.open(), Err(OpenError::Truncated { made, found: Bytes(made.0 - PAGE.0) }));
+    for cells in [vec![], vec![7; whole.cells.len()]] {
+        world.kill();
+        world.ssd.cells = cells;
+        assert_eq!(world.open(), Err(OpenError::NoCache));
+        assert_eq!(world.attempt(Request::Flush), Some(Err(Failure::Closed)));
+    }
+    world.kill();
+    (world.ssd, world.settings.backing_size) = (whole, Bytes(16 * PAGE.0));
+    assert!(matches!(world.open(), Err(OpenError::BackingShrunk { .. })));
+}
+
+#[test]
+pub(super) fn it_keeps_serving_with_a_dead_ssd_and_nothing_dirty() {
+    let mut world = warm(Mode::Through, 1);
+    world.idle(SECOND * 700);
+    world.fault = Box::new(|work, _| is_on_ssd(work).then_some(Fault::Fail));
+    for request in [Request::Read(pages(0..2)), write(pages(2..4)), Request::Flush, Request::Close]
+    {
+        world.must(request);
+    }
+    assert!(world.core.stats().has_ssd_failed);
+    // The SSD comes back, with its old copies of pages 2 and 3.
+    world.fault = Box::new(|_, _| None);
+    world.crash();
+    assert_eq!(world.core.stats().cached, Bytes(0));
+    world.read_all();
+}
+
+#[test]
+pub(super) fn a_cut_while_a_failed_ssd_is_emptied_changes_no_data() {
+    at_every_cut(6, |seed| {
+        let mut world = warm(Mode::Back, seed);
+        world.must(write(pages(1..2)));
+        world.fault = Box::new(|work, _| matches!(work, Work::Store { .. }).then_some(Fault::Fail));
+        world.submit(Request::Write { extent: pages(8..9), fua: true });
+        world
+    });
+}
+
+#[test]
+fn with_a_dead_ssd_only_the_dirty_ranges_give_errors_until_it_is_back() {
+    let mut world = warm(Mode::Back, 1);
+    world.fault = Box::new(|work, _| is_on_ssd(work).then_some(Fault::Fail));
+    for request in [write(pages(0..1)), Request::Flush, Request::Read(pages(0..8))] {
+        world.must(request);
+    }
+    for request in [Request::Read(pages(7..9)), write(pages(9..10)), Request::Drain] {
+        assert_eq!(world.attempt(request), Some(Err(Failure::Lost)));
+    }
+    assert_eq!(world.core.lost(), [pages(8..10)]);
+    world.fault = Box::new(|_, _| None);
+    world.crash();
+    assert!(world.read_all().iter().all(Option::is_some));
+}
+
+#[test]
+fn it_keeps_serving_hits_with_a_hung_backing_store() {
+    let mut world = warm(Mode::Back, 1);
+    world.hangs = is_on_backing;
+    for request in [Request::Read(pages(3..6)), Request::Drain, write(pages(9..10))] {
+        assert_eq!(world.attempt(request), None);
+    }
+    world.must(Request::Read(pages(0..4)));
+    world.must(Request::Read(pages(8..10)));
+}
+
+#[test]
+pub(super) fn a_superblock_that_is_damaged_after_a_start_takes_nothing_back() {
+    for seed in 0..40 {
+        let mut world = warm(Mode::Back, seed);
+        world.crash();
+        world.must(Request::Write { extent: pages(8..9), fua: true });
+        world.must(Request::Close);
+        world.cut_power();
+        world.ssd.damage(seed as usize % 2 * CELLS_A_PAGE);
+        assert!(world.open().unwrap().was_closed);
+        world.read_all();
+    }
+}

@@ -30,7 +30,7 @@ fn every_preset_restarts_with_all_that_it_had_checkpointed() {
 }
 
 #[test]
-fn only_face_restarts_warm_and_its_checkpoints_spare_the_disk() {
+fn face_restarts_warm_and_its_checkpoints_spare_the_disk() {
     let keys = [
         "budget.flash = 300%",
         "checkpoint = 5000",

@@ -12,4 +12,5 @@ mod sampling;
 mod scenarios;
 mod spelling;
 mod support;
+mod tiercache;
 mod verify;

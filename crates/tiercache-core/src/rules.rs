@@ -44,6 +44,8 @@ pub(crate) enum Rule {
     WriteBackSkipsDirectWrites,
     /// A page that was written back does not become clean if a direct write has followed.
     DirectWriteUndoesWriteBack,
+    /// A scan of the slots starts again if a page has moved to one that it had passed.
+    ScanAgainAfterMove,
     /// A direct write is durable before it replaces dirty pages.
     SyncBeforeDroppingDirty,
     /// When the backing store has lost writes, so have the clean copies of them.

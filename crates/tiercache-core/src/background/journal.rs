@@ -52,6 +52,11 @@ impl Journal {
         (self.nonce, self.next_record) = (nonce, next_record);
     }
 
+    /// Those that the next commit has so far.
+    pub(crate) fn changes(&self) -> usize {
+        self.changes.len()
+    }
+
     pub(crate) fn is_committing_mark(&self, pages: Pages, zone_bits: u32) -> bool {
         self.commits.is_busy() && self.committing.summary.marked.covers(pages, zone_bits)
     }
@@ -90,11 +95,16 @@ impl Core {
     /// The same for a flush.
     pub(crate) fn want_promises_kept(&mut self) -> Ticket {
         let commit = self.want_dirty_pages_committed();
-        self.journal.is_for_a_flush |= !self.journal.commits.is_done(commit);
+        if !self.journal.commits.is_done(commit) {
+            self.journal.is_for_a_flush = true;
+        } else if commit == self.journal.commits.current() {
+            self.journal.confirm_at.get_or_insert(self.now + CONFIRM_AFTER);
+        }
         commit
     }
 
-    fn batch(&self) -> usize {
+    /// The changes that make a commit.
+    pub(crate) fn batch(&self) -> usize {
         let least = 2 * u64::from(self.layout.changes_a_record);
         (self.layout.capacity() / BATCH_SHARE).clamp(least, LARGEST_BATCH) as usize
     }
@@ -206,6 +216,7 @@ impl Core {
                 self.index.get_mut(slot).set_uncommitted(false);
             }
         }
+        journal.committing.changes.shrink_to(4 * LARGEST_BATCH as usize);
         journal.committed = (journal.next_record, journal.committing.summary.clone());
         self.marks.note_commit(&journal.committing.summary.marked);
         if journal.is_for_a_flush {

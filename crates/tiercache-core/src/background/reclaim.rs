@@ -19,6 +19,9 @@ const MOST_HEADROOM: u64 = 1 << 14;
 pub(crate) struct Reclaim {
     /// The segment whose pages are being moved.
     victim: Option<Segment>,
+    /// The walks over all slots that are under way, and the pages that have ever been moved.
+    pub(crate) scans: u32,
+    pub(crate) moved: u64,
 }
 
 impl Core {
@@ -33,7 +36,8 @@ impl Core {
 
     /// Three quarters, so that each segment gives room.
     fn most_moved(&self) -> u64 {
-        (3 * self.layout.segment_pages() / 4).min(self.log.room())
+        let most = if self.reclaim.scans > 0 { 0 } else { 3 * self.layout.segment_pages() / 4 };
+        most.min(self.log.room())
     }
 
     /// The oldest whose dirty pages can be moved. A drain would have to chase them, so it moves none.
@@ -124,7 +128,8 @@ impl Core {
                 if old.state() != State::Free && old.page() == page {
                     self.put(slot, page, self.index.part(from), old.state().is_dirty());
                     self.index.get_mut(slot).set_written_back(old.is_written_back());
-                    self.counts.moved += 1;
+                    (self.counts.moved, self.reclaim.moved) =
+                        (self.counts.moved + 1, self.reclaim.moved + 1);
                 }
             }
             for slot in slots.iter() {

@@ -8,7 +8,7 @@ use page_device::{Cause, Nanos};
 
 use crate::core::{Core, InFlight, Owner};
 use crate::rules::Rule;
-use crate::state::index::State;
+use crate::state::index::{Entry, State};
 use crate::units::Pages;
 use crate::{Extent, Note, Settings, Work};
 
@@ -52,6 +52,10 @@ impl Health {
         self.stage == Stage::Bypassed
     }
 
+    pub(crate) fn is_stuck(&self) -> bool {
+        self.is_stuck
+    }
+
     /// Whether there is no point in waiting for it.
     pub(crate) fn is_settled(&self) -> bool {
         self.is_working() || self.is_bypassed() || self.is_stuck
@@ -63,14 +67,14 @@ impl Core {
         matches!(self.ssd.stage, Stage::Working | Stage::Evacuating)
     }
 
+    fn lost_entries(&self) -> impl Iterator<Item = Entry> {
+        let entries = self.index.slots().map(|slot| self.index.get(slot));
+        entries.filter(|entry| entry.state() == State::Lost).take(self.log.pages.lost as usize)
+    }
+
     /// The dirty data that could not be read when it was last tried, in address order.
     pub fn lost(&self) -> Vec<Extent> {
-        let slots = self.index.slots().take(if self.log.pages.lost > 0 { usize::MAX } else { 0 });
-        let entries = slots.map(|slot| self.index.get(slot));
-        let mut pages: Vec<_> = entries
-            .filter(|entry| entry.state() == State::Lost)
-            .map(|entry| entry.page())
-            .collect();
+        let mut pages: Vec<_> = self.lost_entries().map(Entry::page).collect();
         pages.sort_unstable();
         let mut runs = Vec::new();
         pages.into_iter().for_each(|page| Pages::append(&mut runs, page));
@@ -98,9 +102,8 @@ impl Core {
             Stage::VoidingEvacuated => Stage::Bypassed,
             _ if !self.is_due(self.ssd.retry_at) => before,
             _ if is_evacuated => {
-                let mut entries = self.index.slots().map(|slot| self.index.get(slot));
-                self.ssd.has_lost_uncommitted =
-                    entries.any(|entry| entry.state() == State::Lost && entry.is_uncommitted());
+                let has_lost_uncommitted = self.lost_entries().any(Entry::is_uncommitted);
+                self.ssd.has_lost_uncommitted = has_lost_uncommitted;
                 self.write_note(self.lost(), Rule::NoteBeforeBypass);
                 Stage::VoidingEvacuated
             }

@@ -50,6 +50,7 @@ pub(crate) struct WriteBack {
     is_ending: bool,
     sync: Option<Ticket>,
     failed_syncs_before: u64,
+    pub(super) has_a_run_failed: bool,
     pub(super) next_run_at: Nanos,
     dirty_since: Option<Nanos>,
     retry_at: Option<Nanos>,
@@ -227,7 +228,7 @@ impl Core {
                 None => {}
             }
         }
-        if !is_durable {
+        if std::mem::take(&mut self.write_back.has_a_run_failed) || !is_durable {
             self.note_failed_write_back();
             self.is_due(self.now + RETRY_AFTER);
         }

@@ -79,6 +79,7 @@ impl Core {
 
     pub(crate) fn end_write_back_run(&mut self, job: &mut Job) -> Next {
         if job.has_backing_failed {
+            self.write_back.has_a_run_failed = true;
             self.note_failed_write_back();
         }
         self.end_run(job, !job.has_backing_failed)
@@ -91,8 +92,10 @@ impl Core {
             self.counts.write_backs += run.len();
             self.admission.pay(run.len());
         } else {
-            for slot in self.index.slots_in(run) {
-                self.index.get_mut(slot).set_written_back(false);
+            for page in run.iter() {
+                if let Some((slot, _)) = self.index.find(page) {
+                    self.index.get_mut(slot).set_written_back(false);
+                }
             }
         }
         Next::End(Ok(()))

@@ -166,9 +166,11 @@ impl Stamp {
     }
 
     fn expect(self, kind: u32, page: &[u8]) -> Option<Reader<'_>> {
-        let mut reader = Reader::checked(page, self.id)?;
+        // Most pages of a journal are old, and so are spared the checksum.
+        let mut reader = Reader(page.get(4..)?);
         let found = (reader.u32()?, reader.u64()?, reader.u64()?, reader.u64()?);
-        (found == (kind, self.id.0, self.nonce, self.number)).then_some(reader)
+        (found == (kind, self.id.0, self.nonce, self.number)).then_some(())?;
+        Reader::checked(page, self.id).and(Some(reader))
     }
 }
 

@@ -25,7 +25,8 @@ const BUFFER: BufferId = BufferId(0);
 enum Stage {
     SyncSsd,
     SyncBacking,
-    Superblocks,
+    /// With those that have been read so far. One that cannot be read is left as zeroes.
+    Superblocks(Vec<u8>, u64),
     /// From this page of it on.
     Table(u64),
     Journal,
@@ -42,13 +43,22 @@ pub(crate) struct Recovery {
     summary: Summary,
     next_record: u64,
     damage: Option<&'static str>,
+    /// After a read of the journal has failed, the records before this one are read one by one.
+    singly_until: u64,
 }
 
 impl Core {
     pub(crate) fn begin_recovery(&mut self, opening: Opening) {
         let (stage, summary) = (Stage::SyncSsd, Summary::default());
-        let recovery =
-            Recovery { opening, stage, replay: None, summary, next_record: 0, damage: None };
+        let recovery = Recovery {
+            opening,
+            stage,
+            replay: None,
+            summary,
+            next_record: 0,
+            damage: None,
+            singly_until: 0,
+        };
         self.recovery = Some(Box::new(recovery));
         self.sync(Owner::Recovery, Work::SyncSsd, Rule::SyncSsdAtOpen);
     }
@@ -79,12 +89,26 @@ impl Core {
                 Err(OpenError::NoCache)
             }
             (Stage::SyncBacking, _) => {
-                recovery.stage = Stage::Superblocks;
-                self.read_metadata(Bytes(0), SUPERBLOCKS);
+                recovery.stage = Stage::Superblocks(Vec::new(), 0);
+                self.read_metadata(Bytes(0), 1);
                 Ok(true)
             }
-            (Stage::Superblocks, Outcome::Metadata(pages)) => {
-                self.take_superblock(recovery, pages)?;
+            (Stage::Superblocks(pages, unreadable), _) => {
+                match outcome {
+                    Outcome::Metadata(page) if page.len() == PAGE_BYTES => pages.extend(page),
+                    _ => {
+                        pages.extend([0; PAGE_BYTES]);
+                        *unreadable += 1;
+                    }
+                }
+                if *unreadable == SUPERBLOCKS {
+                    return Err(OpenError::Ssd);
+                } else if pages.len() == PAGE_BYTES {
+                    self.read_metadata(PAGE, 1);
+                    return Ok(true);
+                }
+                let pages = std::mem::take(pages);
+                self.take_superblock(recovery, &pages)?;
                 Ok(self.read_table(recovery, 0))
             }
             (&mut Stage::Table(first), Outcome::Metadata(pages)) => {
@@ -95,6 +119,18 @@ impl Core {
             }
             (Stage::Journal, Outcome::Metadata(pages)) => {
                 self.take_journal(recovery, pages);
+                Ok(self.read_journal(recovery))
+            }
+            (Stage::Journal, _) => {
+                let Some(replay) = &mut recovery.replay else { return Err(OpenError::Ssd) };
+                if replay.next >= recovery.singly_until {
+                    recovery.singly_until = replay.next + AT_ONCE;
+                } else if replay.is_unbroken() {
+                    // It may be the last commit.
+                    return Err(OpenError::Ssd);
+                } else {
+                    replay.take(None, drop);
+                }
                 Ok(self.read_journal(recovery))
             }
             (Stage::Verify(dirty, reading), Outcome::Checksums(found)) => {
@@ -169,7 +205,8 @@ impl Core {
             return self.verify(recovery, dirty);
         }
         let (offset, before_wrap) = self.layout.record_place(replay.next);
-        self.read_metadata(offset, replay.left().min(before_wrap).min(AT_ONCE));
+        let most = if replay.next < recovery.singly_until { 1 } else { AT_ONCE };
+        self.read_metadata(offset, replay.left().min(before_wrap).min(most));
         recovery.stage = Stage::Journal;
         true
     }

@@ -9,9 +9,6 @@ use super::format::{Change, Content, Record, Summary};
 use super::superblock::Superblock;
 use crate::units::Slot;
 
-/// So many records past the last one found are looked at.
-const LOOKAHEAD: u64 = 256;
-
 /// A commit that has all its records.
 #[derive(Debug)]
 pub(super) struct Commit {
@@ -38,7 +35,6 @@ pub(super) struct Replay {
     /// The record to look at next, and the first that is not to be looked at.
     pub(super) next: u64,
     limit: u64,
-    end_of_journal: u64,
     /// Where the commit that is being gathered starts, and its records so far.
     start: u64,
     gathered: u64,
@@ -56,8 +52,8 @@ impl Replay {
         let end_of_journal = start + u64::from(superblock.layout.journal_pages);
         Self {
             next: start,
-            limit: if superblock.is_closed { start } else { durable_records + LOOKAHEAD },
-            end_of_journal,
+            // One lost write can leave a gap of any length.
+            limit: if superblock.is_closed { start } else { end_of_journal },
             start,
             gathered: 0,
             changes: Vec::new(),
@@ -67,16 +63,20 @@ impl Replay {
         }
     }
 
-    /// How many records are left to look at, as far as is known.
+    /// How many records are left to look at.
     pub(super) fn left(&self) -> u64 {
-        self.limit.min(self.end_of_journal).saturating_sub(self.next)
+        self.limit.saturating_sub(self.next)
+    }
+
+    /// Whether the next record would continue the journal.
+    pub(super) fn is_unbroken(&self) -> bool {
+        self.next == self.start + self.gathered
     }
 
     /// Takes the next page of the journal, and gives `apply` each commit that it proves durable.
     pub(super) fn take(&mut self, record: Option<Record>, mut apply: impl FnMut(Commit)) {
         self.next += 1;
         let Some(Record { commit, summary, mut changes }) = record else { return };
-        self.limit = self.limit.max(self.next + LOOKAHEAD);
         if commit.start != self.start {
             self.dirty_after_gap = Some(summary.dirty_pages);
             return;

@@ -19,11 +19,8 @@ impl Core {
             return Next::When(Wait::Bypass, Step::WriteDirectly);
         } else if !self.ssd.is_bypassed() {
             return Next::End(Err(Failure::Ssd));
-        } else if !self.dirty_in(job.pages()).is_empty() {
-            // The note says that these pages are on the SSD, should it come back.
-            return Next::End(Err(Failure::Lost));
         }
-        Next::After(Step::LoadDirectEnds)
+        Next::After(Step::FindDirty)
     }
 
     pub(super) fn end_direct(&mut self, id: JobId) {
@@ -42,28 +39,38 @@ impl Core {
         match self.mark(job.pages()).filter(|_| self.keeps(Rule::MarkBeforeDirectWrite)) {
             Some(commit) => Next::When(Wait::Syncs(commit, Ticket::default()), Step::MarkZones),
             None if self.keeps(Rule::DirectWriteWaits) => {
-                Next::When(Wait::WriteBacks(job.pages()), Step::LoadDirectEnds)
+                Next::When(Wait::WriteBacks(job.pages()), Step::FindDirty)
             }
-            None => Next::After(Step::LoadDirectEnds),
+            None => Next::After(Step::FindDirty),
         }
     }
 
-    fn dirty_in(&self, pages: Pages) -> Vec<Slot> {
-        let mut slots =
-            if self.log.pages.only_here() == 0 { Vec::new() } else { self.index.slots_in(pages) };
-        slots.retain(|&slot| self.index.get(slot).state().is_dirty());
-        slots
+    pub(super) fn find_dirty(&mut self, job: &mut Job) -> Next {
+        let visit: fn(&mut Self, &mut Job, Slot) = |core, job, slot| {
+            if core.index.get(slot).state().is_dirty() {
+                job.has_met_dirty = true;
+                if core.keeps(Rule::DirectWriteUndoesWriteBack) {
+                    core.index.get_mut(slot).set_written_back(false);
+                }
+            }
+        };
+        let may_have_dirty = self.log.pages.only_here() > 0 || job.walk.is_some();
+        if may_have_dirty && let Some(wait) = self.walk(job, Step::FindDirty, visit) {
+            return wait;
+        } else if job.has_met_dirty && self.ssd.is_bypassed() {
+            // The note says that these pages are on the SSD, should it come back.
+            return Next::End(Err(Failure::Lost));
+        }
+        Next::After(Step::LoadDirectEnds)
+    }
+
+    fn replaces_dirty(&self, job: &Job) -> bool {
+        job.has_met_dirty && (job.kind != Kind::Trim || self.settings.discard_zeroes)
     }
 
     /// Reads the first and the last page, where the write leaves a part that is dirty or is to stay cached.
     pub(super) fn load_direct_ends(&mut self, job: &mut Job) -> Next {
         self.release_image(job);
-        let dirty = self.dirty_in(job.pages());
-        job.replaces_dirty =
-            !dirty.is_empty() && (job.kind != Kind::Trim || self.settings.discard_zeroes);
-        if self.keeps(Rule::DirectWriteUndoesWriteBack) {
-            dirty.iter().for_each(|&slot| self.index.get_mut(slot).set_written_back(false));
-        }
         job.ends = [None; 2];
         if job.extent.is_aligned() {
             return Next::After(Step::WriteToBacking);
@@ -104,13 +111,16 @@ impl Core {
     pub(super) fn write_to_backing(&mut self, job: &mut Job) -> Next {
         if job.has_backing_failed {
             return Next::End(Err(Failure::Backing));
+        }
+        let visit: fn(&mut Self, &mut Job, Slot) = |core, _, slot| {
+            if core.index.get(slot).state() == State::Clean {
+                core.forget(slot);
+            }
+        };
+        if let Some(wait) = self.walk(job, Step::WriteToBacking, visit) {
+            return wait;
         } else if job.extent.is_aligned() {
             job.failed_syncs = self.backing.failed_syncs;
-        }
-        for slot in self.index.slots_in(job.pages()) {
-            if self.index.get(slot).state() == State::Clean {
-                self.forget(slot);
-            }
         }
         let work = match job.kind {
             Kind::Write => Work::WriteBacking(job.extent, job.in_request(job.extent.offset)),
@@ -138,20 +148,27 @@ impl Core {
         if job.has_backing_failed {
             self.has_stored(job);
             return Next::End(Err(Failure::Backing));
-        } else if job.replaces_dirty && self.keeps(Rule::SyncBeforeDroppingDirty) {
+        } else if self.replaces_dirty(job) && self.keeps(Rule::SyncBeforeDroppingDirty) {
             let sync = self.backing.syncs.want_next();
-            return Next::When(Wait::Syncs(Ticket::default(), sync), Step::EndDirectWrite);
+            return Next::When(Wait::Syncs(Ticket::default(), sync), Step::CheckDirectWrite);
+        }
+        Next::After(Step::CheckDirectWrite)
+    }
+
+    pub(super) fn check_direct_write(&mut self, job: &mut Job) -> Next {
+        if job.failed_syncs != self.backing.failed_syncs {
+            self.has_stored(job);
+            return Next::End(Err(Failure::Backing));
         }
         Next::After(Step::EndDirectWrite)
     }
 
     pub(super) fn end_direct_write(&mut self, job: &mut Job) -> Next {
-        if job.failed_syncs != self.backing.failed_syncs {
-            self.has_stored(job);
-            return Next::End(Err(Failure::Backing));
-        }
-        if job.replaces_dirty {
-            self.dirty_in(job.pages()).into_iter().for_each(|slot| self.forget(slot));
+        if self.replaces_dirty(job)
+            && let Some(wait) =
+                self.walk(job, Step::EndDirectWrite, |core, _, slot| core.forget(slot))
+        {
+            return wait;
         }
         self.put_copies(job);
         self.end_write(job)

@@ -43,7 +43,9 @@ impl Core {
 
     pub(super) fn has_drained(&self) -> bool {
         let is_clean = self.log.pages.dirty == 0 && self.admission.reserved_dirty == 0;
-        (is_clean && !self.write_back.is_in_a_round()) || self.write_back.is_failing()
+        (is_clean && !self.write_back.is_in_a_round())
+            || self.write_back.is_failing()
+            || self.ssd.is_stuck()
     }
 
     pub(super) fn end_drain(&mut self) -> Next {
@@ -52,7 +54,11 @@ impl Core {
         }
         self.write_back.drains -= 1;
         if self.log.pages.dirty > 0 || self.admission.reserved_dirty > 0 {
-            Next::End(Err(Failure::Backing))
+            Next::End(Err(if self.write_back.is_failing() {
+                Failure::Backing
+            } else {
+                Failure::Ssd
+            }))
         } else if self.log.pages.lost > 0 {
             Next::End(Err(Failure::Lost))
         } else {

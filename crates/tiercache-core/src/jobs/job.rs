@@ -2,6 +2,7 @@
 
 use page_device::{Cause, PageId};
 
+use super::walk::Walk;
 use crate::state::barrier::Ticket;
 use crate::units::{Pages, Part, Slot, Slots};
 use crate::{Extent, Failure, RequestId};
@@ -39,10 +40,12 @@ pub(crate) enum Step {
     EndCachedWrite,
     WriteDirectly,
     MarkZones,
+    FindDirty,
     LoadDirectEnds,
     SpillEnds,
     WriteToBacking,
     SecureDirectWrite,
+    CheckDirectWrite,
     EndDirectWrite,
     Flush,
     EndFlush,
@@ -127,9 +130,10 @@ pub(crate) struct Job {
     pub(super) hits: u64,
     /// The failed syncs of the backing store when it last turned to that.
     pub(crate) failed_syncs: u64,
-    /// Whether a flush has no need of the backing store, and whether a direct write replaces dirty pages.
+    /// Whether a flush has no need of the backing store, and whether a direct write covers dirty pages.
     pub(super) is_on_ssd: bool,
-    pub(super) replaces_dirty: bool,
+    pub(super) has_met_dirty: bool,
+    pub(super) walk: Option<Walk>,
     pub(crate) moved: Vec<Moved>,
 }
 

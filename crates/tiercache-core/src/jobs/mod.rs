@@ -10,6 +10,7 @@ mod image;
 mod job;
 mod read;
 mod run;
+mod walk;
 
 pub(crate) use job::{Job, JobId, Kind, Moved, Next, Step, Wait};
 pub(crate) use run::Jobs;

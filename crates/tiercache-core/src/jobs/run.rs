@@ -98,6 +98,10 @@ impl Core {
             Kind::Drain => self.begin_drain(),
             Kind::Close => self.begin_close(),
             _ if job.extent.length.0 == 0 => Next::End(Ok(())),
+            // It would leave dirty pages to be written back again, and it is only advice.
+            Kind::Trim if self.write_back.drains > 0 && !self.settings.discard_zeroes => {
+                Next::End(Ok(()))
+            }
             Kind::Read => Next::After(Step::PlanRead),
             _ => self.lock(job, Step::RouteWrite),
         }
@@ -131,10 +135,12 @@ impl Core {
             Step::EndCachedWrite => self.end_cached_write(job),
             Step::WriteDirectly => self.write_directly(job),
             Step::MarkZones => self.mark_zones(job),
+            Step::FindDirty => self.find_dirty(job),
             Step::LoadDirectEnds => self.load_direct_ends(job),
             Step::SpillEnds => self.spill_ends(job),
             Step::WriteToBacking => self.write_to_backing(job),
             Step::SecureDirectWrite => self.secure_direct_write(job),
+            Step::CheckDirectWrite => self.check_direct_write(job),
             Step::EndDirectWrite => self.end_direct_write(job),
             Step::Flush => self.flush(job),
             Step::EndFlush => self.end_flush(job),
@@ -262,7 +268,10 @@ impl Core {
     }
 
     fn end(&mut self, mut job: Box<Job>, result: Result<(), Failure>) {
-        assert!(job.in_flight == 0 && job.unreadable.is_empty(), "a job ends after its I/O");
+        assert!(
+            job.in_flight == 0 && job.unreadable.is_empty() && job.walk.is_none(),
+            "a job ends after its work"
+        );
         self.reply(&mut job, result);
         self.let_go(&mut job);
         self.unlock(&mut job);

@@ -176,21 +176,13 @@ impl Index {
         })
     }
 
-    /// Every slot that has ever been used, and perhaps some more.
-    pub(crate) fn slots(&self) -> impl Iterator<Item = Slot> + use<> {
-        (0..((self.chunks.len() * CHUNK) as u64).min(self.capacity) as u32).map(Slot)
+    /// No later slot has ever been used.
+    pub(crate) fn used_slots(&self) -> u64 {
+        ((self.chunks.len() * CHUNK) as u64).min(self.capacity)
     }
 
-    /// The slots that hold any of these pages.
-    pub(crate) fn slots_in(&self, pages: Pages) -> Vec<Slot> {
-        // A scan takes about an eighth as long for each slot as a search does for each page.
-        if pages.len() < (self.chunks.len() * CHUNK / 8) as u64 {
-            return pages.iter().filter_map(|page| Some(self.find(page)?.0)).collect();
-        }
-        let is_inside = |&slot: &Slot| {
-            self.get(slot).state() != State::Free && pages.contains(self.get(slot).page())
-        };
-        self.slots().filter(is_inside).collect()
+    pub(crate) fn slots(&self) -> impl Iterator<Item = Slot> + use<> {
+        (0..self.used_slots() as u32).map(Slot)
     }
 
     /// The slot must be free, and no other may hold the page.

@@ -206,3 +206,33 @@ fn what_is_past_a_limit_is_refused_with_the_limit() {
         assert_eq!(last, Some(Action::Reply { request: RequestId(1), result: Err(failure) }));
     }
 }
+
+#[test]
+fn a_trim_of_everything_goes_in_slices_between_which_hits_are_served() {
+    let layout = Layout { journal_pages: 99, ..tiny(120) };
+    let mut world = World::new(settings(Mode::Back, 800), layout, 1);
+    world.must(Request::Read(pages(0..400)));
+    world.must(Request::Read(pages(799..800)));
+    let trim = world.submit(Request::Trim(pages(0..799)));
+    let mut cached = vec![world.core.stats().cached.0 / PAGE.0];
+    while !world.answers.contains_key(&trim) {
+        world.submit(Request::Read(pages(799..800)));
+        (0..3).for_each(|_| _ = world.step());
+        cached.push(world.core.stats().cached.0 / PAGE.0);
+    }
+    assert!(cached.windows(2).all(|pair| pair[0] - pair[1] <= 16) && cached.last() == Some(&1));
+    assert!(world.core.stats().read_hits > 20);
+}
+
+#[test]
+fn trims_that_leave_pages_dirty_do_not_hold_a_drain_up() {
+    let mut world =
+        World::new(Settings { discard_zeroes: false, ..settings(Mode::Back, 32) }, tiny(10), 1);
+    world.must(write(pages(0..1)));
+    let drain = world.submit(Request::Drain);
+    for _ in 0..100 {
+        world.submit(Request::Trim(pages(0..1)));
+        (0..3).for_each(|_| _ = world.step());
+    }
+    assert_eq!(world.answers.get(&drain), Some(&Ok(())));
+}

@@ -201,6 +201,32 @@ fn nbdkit_zeroes_and_trims_leave_their_unaligned_ends_alone() {
 }
 
 #[test]
+pub(super) fn nbdkit_zeroes_miss_no_page_that_is_moved_meanwhile() {
+    for seed in 0..300 {
+        let layout = Layout { changes_a_record: 1, ..tiny(10) };
+        let mut world = World::new(settings(Mode::Through, 64), layout, seed);
+        // Each page is hit, and so is moved when its segment is reclaimed.
+        let end = 30 + seed % 30;
+        for page in 0..end {
+            world.must(Request::Read(pages(page..page + 1)));
+            world.must(Request::Read(pages(page..page + 1)));
+        }
+        // With every zone marked, the zeroes start at once.
+        world.core.mark(pages(0..64).pages());
+        world.pass(Nanos::ZERO);
+        world.run();
+        world.submit(Request::Read(pages(end..end + 3)));
+        world.hangs = |work| matches!(work, Work::Store { .. });
+        world.run();
+        world.submit(Request::WriteZeroes { extent: pages(0..end), fua: false });
+        (0..seed / 30 * 7).for_each(|_| _ = world.step());
+        world.hangs = |_| false;
+        world.run();
+        world.read_whole();
+    }
+}
+
+#[test]
 fn foyer_a_write_that_is_not_admitted_leaves_no_old_copy() {
     for mode in [Mode::Back, Mode::Through] {
         let mut world = warm(mode, 1);

@@ -1,12 +1,12 @@
 //! One test for each promise, and for each fault under which it holds.
 
-use page_device::{Bytes, Nanos};
-use rand::RngExt;
+use page_device::{Bytes, Nanos, PageId};
 
 use super::drive::{CELL, CELLS_A_PAGE};
 use super::every_cut::at_every_cut;
 use super::histories::{Trouble, run_with};
 use super::world::{Fault, World, is_on_backing, is_on_ssd, pages, settings, tiny, write};
+use crate::disk::layout::Layout;
 use crate::*;
 
 const SEEDS: std::ops::Range<u64> = 0..400;
@@ -29,7 +29,7 @@ fn confirm(world: &mut World) {
 }
 
 pub(super) fn cell_of(world: &World, page: u64) -> usize {
-    let (slot, _) = world.core.index.find(page_device::PageId(page)).unwrap();
+    let (slot, _) = world.core.index.find(PageId(page)).unwrap();
     (world.core.layout.extent_of(units::Slots::one(slot)).offset.0 / CELL) as usize
 }
 
@@ -54,13 +54,25 @@ fn a_cut_during_create_leaves_no_cache_or_an_empty_one() {
 
 #[test]
 pub(super) fn nothing_flushed_is_lost_at_a_cut_during_recovery() {
-    at_every_cut(40, |seed| {
+    at_every_cut(120, |seed| {
         let mut world = warm(Mode::Back, seed);
+        world.crash();
+        world.must(Request::Write { extent: pages(8..9), fua: true });
         world.cut_power();
         world.begin_opening();
-        // The first recovery may leave one superblock torn.
-        (0..world.random.random_range(14..26)).for_each(|_| _ = world.step());
-        world.cut_power();
+        // The first recovery ends with one of the superblocks written, and not synced.
+        world.log.clear();
+        let is_superblock =
+            |work: &Work| matches!(work, Work::WriteMetadata(offset, _) if offset.0 < 8192);
+        while world.count(is_superblock) as u64 <= seed % 2 {
+            world.step();
+        }
+        world.step();
+        if seed % 4 < 2 {
+            world.kill()
+        } else {
+            world.cut_power()
+        }
         world.begin_opening();
         world
     });
@@ -307,4 +319,75 @@ pub(super) fn a_superblock_that_is_damaged_after_a_start_takes_nothing_back() {
         assert!(world.open().unwrap().was_closed);
         world.read_all();
     }
+}
+
+#[test]
+fn a_lost_commit_shows_however_long_it_is() {
+    let layout = Layout { journal_pages: 2000, changes_a_record: 1, ..tiny(200) };
+    let mut world = World::new(settings(Mode::Back, 800), layout, 1);
+    world.must(Request::Write { extent: pages(0..1), fua: true });
+    world.fault =
+        Box::new(|work, _| matches!(work, Work::WriteMetadata(..)).then_some(Fault::Lose));
+    world.must(Request::Read(pages(100..500)));
+    world.fault = Box::new(|_, _| None);
+    world.must(Request::Write { extent: pages(0..1), fua: true });
+    world.cut_power();
+    assert_eq!(world.open(), Err(OpenError::Damaged("journal")));
+}
+
+#[test]
+fn a_flush_has_its_commit_confirmed_even_if_that_came_before_it() {
+    let mut world = warm(Mode::Back, 1);
+    world.must(write(pages(8..9)));
+    confirm(&mut world);
+    world.must(Request::Flush);
+    world.hangs = is_on_backing;
+    world.idle(SECOND * 6);
+    world.ssd.damage(cell_of(&world, 8));
+    world.hangs = |_| false;
+    world.crash();
+    assert_eq!(world.attempt(Request::Read(pages(8..9))), Some(Err(Failure::Lost)));
+}
+
+#[test]
+fn an_unreadable_superblock_or_spare_page_of_the_journal_does_not_lock_dirty_data_in() {
+    for (page, opens) in [(0, true), (1, true), (2, false), (3, false), (4, true), (9, true)] {
+        let mut world = warm(Mode::Back, 1);
+        world.cut_power();
+        world.fault = Box::new(move |work, _| {
+            matches!(work, Work::ReadMetadata(extent) if extent.pages().contains(PageId(page)))
+                .then_some(Fault::Fail)
+        });
+        assert_eq!(
+            world.open().map(|_| world.core.stats().dirty).ok(),
+            opens.then_some(Bytes(8192)),
+            "{page}"
+        );
+    }
+}
+
+#[test]
+fn a_drain_and_a_close_end_when_neither_the_ssd_nor_the_note_can_be_written() {
+    let mut world = warm(Mode::Back, 1);
+    world.fault = Box::new(|work, _| {
+        matches!(work, Work::Store { .. } | Work::Note(_)).then_some(Fault::Fail)
+    });
+    for request in [write(pages(0..1)), Request::Drain, Request::Close] {
+        assert_eq!(world.attempt(request), Some(Err(Failure::Ssd)));
+    }
+}
+
+#[test]
+fn a_close_ends_when_a_slow_backing_store_refuses_what_a_failed_ssd_holds() {
+    let mut world = warm(Mode::Back, 1);
+    world.fault = Box::new(|work, _| {
+        matches!(work, Work::Store { .. } | Work::WriteBacking(..)).then_some(Fault::Fail)
+    });
+    world.submit(write(pages(0..1)));
+    let close = world.submit(Request::Close);
+    for _ in 0..40 {
+        world.step();
+        world.pass(SECOND * 2);
+    }
+    assert_eq!(world.answers.get(&close), Some(&Err(Failure::Ssd)));
 }

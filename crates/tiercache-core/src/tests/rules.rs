@@ -30,6 +30,7 @@ const RULES: [Rule; NoteBeforeBypass as usize + 1] = [
     DirectWriteWaits,
     WriteBackSkipsDirectWrites,
     DirectWriteUndoesWriteBack,
+    ScanAgainAfterMove,
     SyncBeforeDroppingDirty,
     DistrustAfterFailedSync,
     NoteBeforeEvacuation,
@@ -43,7 +44,10 @@ fn named_test(rule: Rule) -> Option<fn()> {
         SyncSecondSuperblock => {
             promises::a_superblock_that_is_damaged_after_a_start_takes_nothing_back
         }
-        OlderSuperblockFirst => promises::nothing_flushed_is_lost_at_a_cut_during_recovery,
+        ScanAgainAfterMove => known_faults::nbdkit_zeroes_miss_no_page_that_is_moved_meanwhile,
+        SyncSsdAtOpen | OlderSuperblockFirst => {
+            promises::nothing_flushed_is_lost_at_a_cut_during_recovery
+        }
         CommitBeforeWriteBack => {
             promises::what_is_read_after_a_recovery_is_still_read_after_eviction
         }

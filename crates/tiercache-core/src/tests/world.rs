@@ -474,9 +474,19 @@ impl World {
         (0..size).step_by(PAGE.0 as usize).flat_map(&mut read).collect()
     }
 
-    /// Reads everything at once, so that no part of the read can evict another.
+    /// Reads everything. What is cached comes first and alone, since a miss could evict it or read over it.
     pub(super) fn read_whole(&mut self) -> Vec<u32> {
+        let mut hits = Vec::new();
+        for page in 0..self.settings.backing_size.0 / PAGE.0 {
+            if self.core.holds(Bytes(page * PAGE.0)) {
+                self.must(Request::Read(pages(page..page + 1)));
+                hits.push((cells(pages(page..page + 1)), self.last_read.clone()));
+            }
+        }
         self.must(Request::Read(Extent::new(Bytes(0), self.settings.backing_size)));
+        for (cells, hit) in hits {
+            assert_eq!(hit, self.last_read[cells], "a hit differs from the backing store");
+        }
         self.last_read.clone()
     }
 

@@ -50,6 +50,25 @@ fn bcache_a_miss_around_a_dirty_page_keeps_no_copy_from_before_its_write_back() 
 }
 
 #[test]
+pub(super) fn bcache_a_trim_that_races_a_write_back_leaves_no_clean_copy_that_the_disk_lacks() {
+    for seed in 0..8 {
+        let mut world = World::new(
+            Settings { discard_zeroes: false, ..settings(Mode::Back, 32) },
+            tiny(10),
+            seed,
+        );
+        world.must(write(pages(0..1)));
+        world.hangs = |work| *work == Work::SyncBacking;
+        world.idle(Nanos(700_000_000_000));
+        world.must(Request::Trim(pages(0..1)));
+        world.hangs = |_| false;
+        world.run();
+        world.must(Request::Drain);
+        assert_eq!(world.read_whole(), world.backing.cells);
+    }
+}
+
+#[test]
 fn bcache_a_failed_read_of_dirty_data_is_not_answered_from_the_disk() {
     let mut world = warm(Mode::Back, 1);
     world.fault = Box::new(|work, _| matches!(work, Work::Load { .. }).then_some(Fault::Fail));
@@ -205,11 +224,13 @@ pub(super) fn nbdkit_zeroes_miss_no_page_that_is_moved_meanwhile() {
     for seed in 0..300 {
         let layout = Layout { changes_a_record: 1, ..tiny(10) };
         let mut world = World::new(settings(Mode::Through, 64), layout, seed);
-        // Each page is hit, and so is moved when its segment is reclaimed.
         let end = 30 + seed % 30;
+        (0..end).for_each(|page| world.must(Request::Read(pages(page..page + 1))));
+        // Each page is hit, and so is moved when its segment is reclaimed.
         for page in 0..end {
-            world.must(Request::Read(pages(page..page + 1)));
-            world.must(Request::Read(pages(page..page + 1)));
+            if world.core.holds(Bytes(page * PAGE.0)) {
+                world.must(Request::Read(pages(page..page + 1)));
+            }
         }
         // With every zone marked, the zeroes start at once.
         world.core.mark(pages(0..64).pages());

@@ -44,6 +44,7 @@ fn named_test(rule: Rule) -> Option<fn()> {
         SyncSecondSuperblock => {
             promises::a_superblock_that_is_damaged_after_a_start_takes_nothing_back
         }
+        DirectWriteUndoesWriteBack => known_faults::bcache_a_trim_that_races_a_write_back_leaves_no_clean_copy_that_the_disk_lacks,
         ScanAgainAfterMove => known_faults::nbdkit_zeroes_miss_no_page_that_is_moved_meanwhile,
         SyncSsdAtOpen | OlderSuperblockFirst => {
             promises::nothing_flushed_is_lost_at_a_cut_during_recovery

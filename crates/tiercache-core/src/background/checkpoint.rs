@@ -3,10 +3,9 @@
 //! A routine one runs beside the requests. Its table may then show slots at different times, which
 //! the journal from its start on puts right. Any other freezes all but hits, and so needs no room in the journal.
 
-use page_device::Bytes;
-
 use crate::core::{Core, InFlight, Life, Owner};
 use crate::disk::format::{Stamp, write_table_page};
+use crate::disk::layout::SUPERBLOCKS;
 use crate::disk::superblock::{Superblock, TableName};
 use crate::rules::Rule;
 use crate::state::barrier::Ticket;
@@ -162,7 +161,7 @@ impl Core {
             (next.durable_records, next.summary) = self.journal.durable(is_a_commit);
         }
         let bytes = next.encode();
-        self.write_metadata(Owner::Checkpoint, Bytes((first_place ^ copy) * PAGE.0), bytes);
+        self.write_metadata(Owner::Checkpoint, SUPERBLOCKS[(first_place ^ copy) as usize], bytes);
         Stage::SyncSuperblock(copy)
     }
 

@@ -8,7 +8,10 @@ use crate::{Extent, OpenError, PAGE};
 
 const SMALLEST: Bytes = Bytes(4 << 20);
 const LARGEST: Bytes = Bytes(8 << 40);
-pub(crate) const SUPERBLOCKS: u64 = 2;
+/// 64 KiB apart, so that neither one page of flash nor one short stray write takes both.
+pub(crate) const SUPERBLOCKS: [Bytes; 2] = [Bytes(0), Bytes(16 * PAGE.0)];
+/// The page after them.
+pub(crate) const JOURNAL_START: u64 = SUPERBLOCKS[1].0 / PAGE.0 + 1;
 /// A segment is this share of a small cache, from 64 KiB to 4 MiB.
 const SEGMENTS_WANTED: u64 = 128;
 /// The journal takes this share of the cache. Recovery may read it all, and one table.
@@ -86,7 +89,7 @@ impl Layout {
     }
 
     fn table_start(&self, table: u32) -> u64 {
-        SUPERBLOCKS
+        JOURNAL_START
             + u64::from(self.journal_pages)
             + u64::from(table) * self.table_pages(self.segments)
     }
@@ -103,7 +106,7 @@ impl Layout {
     pub(crate) fn record_place(&self, number: u64) -> (Bytes, u64) {
         let (pages, place) =
             (u64::from(self.journal_pages), number % u64::from(self.journal_pages));
-        (Bytes((SUPERBLOCKS + place) * PAGE.0), pages - place)
+        (Bytes((JOURNAL_START + place) * PAGE.0), pages - place)
     }
 
     pub(crate) fn extent_of(&self, slots: Slots) -> Extent {

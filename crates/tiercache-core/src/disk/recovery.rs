@@ -3,7 +3,7 @@
 use page_device::{Bytes, Cause};
 
 use super::format::{Change, Content, PAGE_BYTES, Record, Stamp, Summary, read_table_page};
-use super::layout::SUPERBLOCKS;
+use super::layout::{JOURNAL_START, SUPERBLOCKS};
 use super::replay::{Commit, Replay};
 use super::superblock::Superblock;
 use crate::background::checkpoint::Purpose;
@@ -26,7 +26,7 @@ enum Stage {
     SyncSsd,
     SyncBacking,
     /// With those that have been read so far. One that cannot be read is left as zeroes.
-    Superblocks(Vec<u8>, u64),
+    Superblocks(Vec<u8>, usize),
     /// From this page of it on.
     Table(u64),
     Journal,
@@ -85,12 +85,12 @@ impl Core {
                 self.sync(Owner::Recovery, Work::SyncBacking, Rule::SyncBackingAtOpen);
                 Ok(true)
             }
-            (Stage::SyncBacking, _) if recovery.opening.ssd_size.0 < SUPERBLOCKS * PAGE.0 => {
+            (Stage::SyncBacking, _) if recovery.opening.ssd_size.0 < JOURNAL_START * PAGE.0 => {
                 Err(OpenError::NoCache)
             }
             (Stage::SyncBacking, _) => {
                 recovery.stage = Stage::Superblocks(Vec::new(), 0);
-                self.read_metadata(Bytes(0), 1);
+                self.read_metadata(SUPERBLOCKS[0], 1);
                 Ok(true)
             }
             (Stage::Superblocks(pages, unreadable), _) => {
@@ -101,10 +101,10 @@ impl Core {
                         *unreadable += 1;
                     }
                 }
-                if *unreadable == SUPERBLOCKS {
+                if *unreadable == SUPERBLOCKS.len() {
                     return Err(OpenError::Ssd);
                 } else if pages.len() == PAGE_BYTES {
-                    self.read_metadata(PAGE, 1);
+                    self.read_metadata(SUPERBLOCKS[1], 1);
                     return Ok(true);
                 }
                 let pages = std::mem::take(pages);

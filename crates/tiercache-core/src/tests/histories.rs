@@ -234,7 +234,12 @@ impl History {
         }
         match self.world.open() {
             Ok(opened) => assert!(!opened.was_damaged || self.trouble == Trouble::SsdDamage),
-            Err(OpenError::Damaged(_)) if self.trouble == Trouble::SsdDamage => return false,
+            // A long stray write may take both superblocks.
+            Err(OpenError::Damaged(_) | OpenError::NoCache)
+                if self.trouble == Trouble::SsdDamage =>
+            {
+                return false;
+            }
             Err(error) => panic!("{error}"),
         }
         true

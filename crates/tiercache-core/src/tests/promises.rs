@@ -6,7 +6,7 @@ use super::drive::{CELL, CELLS_A_PAGE};
 use super::every_cut::at_every_cut;
 use super::histories::{Trouble, run_with};
 use super::world::{Fault, World, is_on_backing, is_on_ssd, pages, settings, tiny, write};
-use crate::disk::layout::Layout;
+use crate::disk::layout::{Layout, SUPERBLOCKS};
 use crate::*;
 
 const SEEDS: std::ops::Range<u64> = 0..400;
@@ -62,8 +62,7 @@ pub(super) fn nothing_flushed_is_lost_at_a_cut_during_recovery() {
         world.begin_opening();
         // The first recovery ends with one of the superblocks written, and not synced.
         world.log.clear();
-        let is_superblock =
-            |work: &Work| matches!(work, Work::WriteMetadata(offset, _) if offset.0 < 8192);
+        let is_superblock = |work: &Work| matches!(work, Work::WriteMetadata(offset, _) if SUPERBLOCKS.contains(offset));
         while world.count(is_superblock) as u64 <= seed % 2 {
             world.step();
         }
@@ -315,7 +314,7 @@ pub(super) fn a_superblock_that_is_damaged_after_a_start_takes_nothing_back() {
         world.must(Request::Write { extent: pages(8..9), fua: true });
         world.must(Request::Close);
         world.cut_power();
-        world.ssd.damage(seed as usize % 2 * CELLS_A_PAGE);
+        world.ssd.damage((SUPERBLOCKS[seed as usize % 2].0 / CELL) as usize);
         assert!(world.open().unwrap().was_closed);
         world.read_all();
     }
@@ -351,7 +350,7 @@ fn a_flush_has_its_commit_confirmed_even_if_that_came_before_it() {
 
 #[test]
 fn an_unreadable_superblock_or_spare_page_of_the_journal_does_not_lock_dirty_data_in() {
-    for (page, opens) in [(0, true), (1, true), (2, false), (3, false), (4, true), (9, true)] {
+    for (page, opens) in [(0, true), (16, true), (17, false), (18, false), (19, true), (24, true)] {
         let mut world = warm(Mode::Back, 1);
         world.cut_power();
         world.fault = Box::new(move |work, _| {

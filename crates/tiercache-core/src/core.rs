@@ -68,6 +68,8 @@ pub struct Core {
     /// The latest that is durable in both places, and the place to overwrite first.
     pub(crate) superblock: Superblock,
     pub(crate) older_superblock: u64,
+    /// Its page, while the other place holds something else.
+    pub(crate) repair: Option<Vec<u8>>,
     pub(crate) life: Life,
     pub(crate) index: Index,
     pub(crate) log: Log,
@@ -99,6 +101,7 @@ impl Core {
             layout: Layout::NONE,
             superblock,
             older_superblock: 0,
+            repair: None,
             life: Life::Opening,
             index: Index::new(0, CacheId(0)),
             log: Log::new(Layout::NONE),

@@ -28,6 +28,8 @@ pub(crate) enum Rule {
     SyncFirstSuperblock,
     SyncSecondSuperblock,
     OlderSuperblockFirst,
+    /// A torn superblock is overwritten before its table is. Another torn write could make it whole again.
+    RepairSuperblock,
     /// Overlapping writes and misses go one after another.
     LockPages,
     /// A segment is reused once its emptiness is durable, and nobody is reading it.

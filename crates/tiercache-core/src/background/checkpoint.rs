@@ -26,6 +26,9 @@ pub(crate) enum Purpose {
 /// What to do once the I/O in flight is complete.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 enum Stage {
+    /// The superblocks differ, and the older first becomes a copy of the current one.
+    Repair,
+    SyncRepair,
     /// From this page on.
     WriteTable(u64),
     AwaitCommit(Ticket),
@@ -73,7 +76,8 @@ impl Core {
             let (place, segments) = (1 - next.table.place, self.log.used_segments());
             next.table =
                 TableName { place, segments, nonce: next.nonce, generation: next.generation };
-            stage = Stage::WriteTable(0);
+            let needs_repair = self.repair.is_some() && self.keeps(Rule::RepairSuperblock);
+            stage = if needs_repair { Stage::Repair } else { Stage::WriteTable(0) };
         }
         if !matches!(purpose, Purpose::Routine) {
             self.begin_commit();
@@ -109,6 +113,19 @@ impl Core {
                     return self.checkpoint = None;
                 }
                 Stage::AwaitCommit(_) => return,
+                Stage::Repair => {
+                    let page = self.repair.take().unwrap_or_default();
+                    self.write_metadata(
+                        Owner::Checkpoint,
+                        SUPERBLOCKS[self.older_superblock as usize],
+                        page,
+                    );
+                    Stage::SyncRepair
+                }
+                Stage::SyncRepair => {
+                    self.sync(Owner::Checkpoint, Work::SyncSsd, Rule::RepairSuperblock);
+                    Stage::WriteTable(0)
+                }
                 Stage::WriteTable(first) => self.write_table(first),
                 Stage::WriteSuperblock(copy) => self.write_superblock(copy),
                 Stage::SyncSuperblock(0) => {
@@ -170,7 +187,7 @@ impl Core {
         if checkpoint.is_a_commit() {
             self.end_commit();
         }
-        self.superblock = checkpoint.next;
+        (self.superblock, self.repair) = (checkpoint.next, None);
         match checkpoint.purpose {
             Purpose::Open { .. } if self.backing.io.has_failed => self.refuse(OpenError::Backing),
             Purpose::Open { opened, .. } => {

@@ -168,6 +168,7 @@ impl Core {
         recovery.replay = Some(Replay::new(&superblock));
         (recovery.summary, recovery.next_record) =
             (superblock.summary.clone(), superblock.first_record);
+        self.repair = (pages[..PAGE_BYTES] != pages[PAGE_BYTES..]).then(|| superblock.encode());
         self.adopt(superblock);
         self.older_superblock = older_copy;
         Ok(())

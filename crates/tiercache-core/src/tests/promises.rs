@@ -390,3 +390,33 @@ fn a_close_ends_when_a_slow_backing_store_refuses_what_a_failed_ssd_holds() {
     }
     assert_eq!(world.answers.get(&close), Some(&Err(Failure::Ssd)));
 }
+
+#[test]
+pub(super) fn a_torn_superblock_that_a_second_cut_makes_whole_still_has_its_table() {
+    let mut world = warm(Mode::Back, 1);
+    let run_to_a_superblock = |world: &mut World| loop {
+        if let Work::WriteMetadata(offset, _) = world.pending[0].io.work
+            && SUPERBLOCKS.contains(&offset)
+        {
+            return (offset.0 / CELL) as usize;
+        }
+        world.step();
+    };
+    world.cut_power();
+    world.begin_opening();
+    let first = run_to_a_superblock(&mut world);
+    world.step();
+    world.kill();
+    // Its last sector, which holds only zeroes, is garbled.
+    let last = first + CELLS_A_PAGE - 1;
+    let zeroes = world.ssd.cells[last];
+    world.ssd.damage(last);
+    world.begin_opening();
+    assert_eq!(run_to_a_superblock(&mut world), first);
+    // Of the next write there, only that sector lands.
+    world.pending.clear();
+    world.ssd.write(last, &[zeroes]);
+    world.ssd.sync(u64::MAX);
+    assert!(!world.crash().was_damaged);
+    world.read_whole();
+}

@@ -55,6 +55,9 @@ enum Task {
     /// Fill a tiercache of so many GiB in a process of its own, for the benchmark
     #[command(hide = true)]
     FillTiercache { gibibytes: u64 },
+    /// Fill a real tiercache of so many GiB, and end without closing it, for the benchmark
+    #[command(hide = true)]
+    FillAndDie { folder: PathBuf, gibibytes: u64 },
     /// Run a command, and print its output and what it cost
     #[command(hide = true)]
     Measure {
@@ -72,6 +75,7 @@ fn main() -> anyhow::Result<()> {
         Task::Dist => dist::run(),
         Task::Bench(options) => bench::run(&options),
         Task::FillTiercache { gibibytes } => bench::tiercache::fill(gibibytes),
+        Task::FillAndDie { folder, gibibytes } => bench::library::fill_and_die(&folder, gibibytes),
         Task::Measure { command } => process::measure_child(&command),
         Task::Interop { programs, options } => interop::run(&programs, &options),
         Task::RecordSample { out } => interop::record_sample(&out),

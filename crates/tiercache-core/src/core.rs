@@ -80,6 +80,8 @@ pub struct Core {
     pub(crate) journal: Journal,
     pub(crate) checkpoint: Option<Checkpoint>,
     pub(crate) recovery: Option<Box<Recovery>>,
+    /// What recovery has found, and whether the table still says just that, until the start goes on.
+    pub(crate) recovered: Option<(Opened, bool)>,
     pub(crate) backing: Backing,
     pub(crate) marks: Marks,
     pub(crate) write_back: WriteBack,
@@ -112,6 +114,7 @@ impl Core {
             journal: Journal::default(),
             checkpoint: None,
             recovery: None,
+            recovered: None,
             backing: Backing::default(),
             marks: Marks::default(),
             write_back: WriteBack::default(),
@@ -225,6 +228,26 @@ impl Core {
         self.advance();
     }
 
+    /// Its present settings.
+    pub fn settings(&self) -> Settings {
+        self.settings
+    }
+
+    /// Takes another write mode, dirty limit or size of the backing store. That may only grow, and
+    /// must have done so durably.
+    pub fn change(&mut self, now: Nanos, settings: Settings) -> Result<(), OpenError> {
+        let (had, found) = (self.settings.backing_size, settings.backing_size);
+        if found < had {
+            return Err(OpenError::BackingShrunk { had, found });
+        }
+        let Settings { mode, dirty_limit, backing_size, .. } = settings;
+        let changed = Settings { mode, dirty_limit, backing_size, ..self.settings };
+        changed.check()?;
+        self.settings = changed;
+        self.tick(now);
+        Ok(())
+    }
+
     /// When it next has something to do of its own accord.
     pub fn next_timer(&self) -> Option<Nanos> {
         self.next_timer
@@ -244,6 +267,11 @@ impl Core {
     pub fn holds(&self, offset: Bytes) -> bool {
         self.look_up(PageId(offset.0 / PAGE.0))
             .is_some_and(|(slot, _)| self.index.part(slot) == Part::WHOLE)
+    }
+
+    /// Whether it still writes to its SSD.
+    pub fn is_ssd_working(&self) -> bool {
+        self.ssd.is_working()
     }
 
     /// What it holds, and what it has done.

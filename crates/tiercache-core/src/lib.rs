@@ -44,6 +44,7 @@ mod tests;
 mod units;
 
 pub use api::action::{Action, ActionId, BufferId, Io, Memory, Note, Outcome, Place, Work};
+pub use api::contents::{CachedPage, Header};
 pub use api::opening::{OpenError, Opened, Opening};
 pub use api::request::{Failure, Request, RequestId};
 pub use api::settings::{Mode, Settings};

@@ -125,7 +125,7 @@ fn the_commands_and_scenarios_of_the_manual_run_and_print_what_it_shows() {
 #[test]
 fn the_rust_of_the_guides_is_that_of_the_examples() {
     let words = |code: &str| code.split_whitespace().collect::<String>();
-    let examples = ["harness/examples/own_policy.rs", "tiers/examples/page_store.rs"]
+    let examples = ["harness/examples/own_policy.rs", "tiercache/examples/store.rs"]
         .map(|file| words(&text(&root().join("crates").join(file))));
     let mut shown: Vec<_> = pages().iter().flat_map(|page| blocks(page)).collect();
     shown.retain(|(language, _)| language == "rust");

@@ -5,6 +5,7 @@ mod advice;
 mod block;
 mod cases;
 mod files;
+pub(crate) mod library;
 mod memory;
 mod peer;
 mod rig;

@@ -16,7 +16,7 @@ use std::path::Path;
 use anyhow::{Result, ensure};
 pub(crate) use caches::Options;
 pub(crate) use sample::record_sample;
-pub(crate) use table::replay;
+pub(crate) use table::{on_one_disk, replay};
 use tempfile::TempDir;
 
 type Check = fn(&Path) -> Result<()>;

@@ -24,7 +24,7 @@ const FLUSH: &str = "FN,0,0";
 ///
 /// A program cannot send a write with a flush before it, and Linux follows its FUA write with a
 /// flush. The table has what the cache then receives.
-pub(super) fn on_one_disk(workload: &dyn Workload, most: usize) -> Result<(String, u64)> {
+pub(crate) fn on_one_disk(workload: &dyn Workload, most: usize) -> Result<(String, u64)> {
     let paging = Paging::new(workload.info().addressing, PageSize::default());
     let mut requests = Vec::<Request>::new();
     for_each_batch(&mut *workload.stream()?, |batch, _| {

@@ -14,12 +14,14 @@ pub struct Opening {
     pub nonce: u64,
     /// The note that an earlier start has left, if any.
     pub note: Option<Note>,
+    /// Whether to stop once it has [recovered](crate::Core::recovered), before anything is written.
+    pub pauses: bool,
 }
 
 impl Opening {
     /// Without a note.
     pub fn new(ssd_size: Bytes, nonce: u64) -> Self {
-        Self { ssd_size, nonce, note: None }
+        Self { ssd_size, nonce, note: None, pauses: false }
     }
 }
 
@@ -63,7 +65,7 @@ pub enum OpenError {
         /// Its size now.
         found: Bytes,
     },
-    /// The backing store has shrunk.
+    /// The backing store has shrunk, and there is dirty data. Without any, the cache starts empty.
     #[error("the backing store had {had}, and has only {found}")]
     BackingShrunk {
         /// Its size when the cache last used it.

@@ -57,7 +57,8 @@ impl Settings {
         }
     }
 
-    pub(crate) fn check(&self) -> Result<(), OpenError> {
+    /// Fails if one is past its limit.
+    pub fn check(&self) -> Result<(), OpenError> {
         let Self { backing_size, dirty_limit, read_around, .. } = *self;
         let cause = if backing_size > Self::LARGEST_BACKING {
             format!("a backing store has up to 256TiB, not {backing_size}")

@@ -5,6 +5,7 @@
 
 use page_device::{Nanos, PageId};
 
+use crate::Mode;
 use crate::core::{Core, Life};
 use crate::rules::Rule;
 use crate::state::barrier::Ticket;
@@ -108,7 +109,7 @@ impl Core {
             Need::Urgent
         } else if self.life != Life::Serving {
             Need::None
-        } else if 2 * u64::from(dirty) > self.dirty_limit() {
+        } else if 2 * u64::from(dirty) > self.dirty_limit() || self.settings.mode == Mode::Through {
             Need::Paced
         } else {
             let is_worth_it = dirty >= WORTH_A_SWEEP

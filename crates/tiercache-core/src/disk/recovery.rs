@@ -10,6 +10,7 @@ use crate::background::checkpoint::Purpose;
 use crate::core::{Core, Owner};
 use crate::rules::Rule;
 use crate::state::index::Index;
+use crate::state::log::Log;
 use crate::units::{Slot, Slots};
 use crate::{
     Action, BufferId, Extent, Memory, Note, OpenError, Opened, Opening, Outcome, PAGE, Place, Work,
@@ -161,10 +162,6 @@ impl Core {
         if found < made {
             return Err(OpenError::Truncated { made, found });
         }
-        let (had, found) = (superblock.backing_size, self.settings.backing_size);
-        if found < had {
-            return Err(OpenError::BackingShrunk { had, found });
-        }
         recovery.replay = Some(Replay::new(&superblock));
         (recovery.summary, recovery.next_record) =
             (superblock.summary.clone(), superblock.first_record);
@@ -270,17 +267,19 @@ impl Core {
             dirty_pages = replay.dirty_after_gap.unwrap_or(0).max(at_superblock);
             damage = Some("journal");
         }
-        let mut distrusted = 0;
-        let (zone_bits, backing_pages) = (self.layout.zone_bits, self.backing_pages());
+        // The backing store may have grown since the superblock was written.
+        let (mut distrusted, mut had) = (0, self.superblock.backing_size);
+        let zone_bits = self.layout.zone_bits;
         let is_kept = |content: &Content| {
             let is_kept = match &opening.note {
                 Some(note) => content.is_dirty && note.names(content),
                 None => content.is_dirty || !summary.marked.holds(content.page, zone_bits),
             };
             distrusted += u64::from(!is_kept && !content.is_dirty);
+            had = had.max(Bytes((content.page.0 + 1) * PAGE.0));
             is_kept
         };
-        if damage.is_none() && self.index.link(backing_pages, is_kept).is_none() {
+        if damage.is_none() && self.index.link(is_kept).is_none() {
             damage = Some("table");
         }
         if let Some(part) = damage {
@@ -291,6 +290,12 @@ impl Core {
             self.index = Index::new(self.layout.capacity(), self.superblock.id);
         }
         self.log.restore(&self.index, summary.head);
+        let found = self.settings.backing_size;
+        if found < had && self.log.pages.only_here() > 0 {
+            return Err(OpenError::BackingShrunk { had, found });
+        } else if found < had {
+            distrusted += self.drop_clean_pages();
+        }
         let is_unchanged = next_record == self.superblock.first_record
             && distrusted == 0
             && damage.is_none()
@@ -303,8 +308,35 @@ impl Core {
             was_damaged: damage.is_some(),
             distrusted: Bytes(distrusted * PAGE.0),
         };
-        self.begin_checkpoint(Purpose::Open { opened, keeps_table: is_unchanged });
+        if opening.pauses {
+            self.recovered = Some((opened, is_unchanged));
+        } else {
+            self.begin_checkpoint(Purpose::Open { opened, keeps_table: is_unchanged });
+        }
         Ok(())
+    }
+
+    /// Before the start's checkpoint. Gives their number.
+    fn drop_clean_pages(&mut self) -> u64 {
+        let (dropped, head) = (self.log.pages.clean.into(), self.log.head());
+        self.index.keep_only_dirty();
+        self.log = Log::new(self.layout);
+        self.log.restore(&self.index, head);
+        dropped
+    }
+
+    /// What a start that [pauses](Opening::pauses) has found, once it has done so.
+    pub fn recovered(&self) -> Option<&Opened> {
+        self.recovered.as_ref().map(|(opened, _)| opened)
+    }
+
+    /// Goes on with a start that has paused, to its [`Action::Opened`].
+    pub fn resume(&mut self, keeps_clean_pages: bool) {
+        let Some((mut opened, is_unchanged)) = self.recovered.take() else { return };
+        let dropped = if keeps_clean_pages { 0 } else { self.drop_clean_pages() };
+        opened.distrusted.0 += dropped * PAGE.0;
+        self.begin_checkpoint(Purpose::Open { opened, keeps_table: is_unchanged && dropped == 0 });
+        self.advance();
     }
 }
 

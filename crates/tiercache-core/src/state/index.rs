@@ -7,7 +7,7 @@ use page_device::{Bytes, PageId};
 
 use crate::CacheId;
 use crate::disk::format::Content;
-use crate::units::{Pages, Part, Slot};
+use crate::units::{Part, Slot};
 
 /// Entries are allocated so many at a time, when the log first reaches them.
 const CHUNK: usize = 1024;
@@ -237,14 +237,10 @@ impl Index {
     }
 
     /// Ends a recovery, with the entries that are to be kept. `None` if they cannot all be true.
-    pub(crate) fn link(
-        &mut self,
-        allowed: Pages,
-        mut is_kept: impl FnMut(&Content) -> bool,
-    ) -> Option<()> {
+    pub(crate) fn link(&mut self, mut is_kept: impl FnMut(&Content) -> bool) -> Option<()> {
         for slot in self.slots() {
             let Some(content) = self.content(slot) else { continue };
-            if !allowed.contains(content.page) || self.find(content.page).is_some() {
+            if self.find(content.page).is_some() {
                 return None;
             }
             if is_kept(&content) {
@@ -254,5 +250,14 @@ impl Index {
             }
         }
         Some(())
+    }
+
+    /// Part of a recovery too, since neither the log nor the journal learns of it.
+    pub(crate) fn keep_only_dirty(&mut self) {
+        for slot in self.slots() {
+            if self.get(slot).state() == State::Clean {
+                self.remove(slot);
+            }
+        }
     }
 }

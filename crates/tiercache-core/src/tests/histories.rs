@@ -167,7 +167,11 @@ impl History {
                 10 if self.trouble == Trouble::Backing && self.world.random.random_bool(0.2) => {
                     self.world.restart_backing()
                 }
-                11..50 if self.world.open_requests() < depth => {
+                11 if self.world.random.random_bool(0.3) => {
+                    choose_settings(&mut self.world.random, &mut self.world.settings);
+                    self.world.change_settings();
+                }
+                12..50 if self.world.open_requests() < depth => {
                     let request = self.request();
                     self.world.submit(request);
                     left -= 1;

@@ -437,6 +437,13 @@ impl World {
         self.take_actions();
     }
 
+    /// Gives the running core the world's settings.
+    pub(super) fn change_settings(&mut self) {
+        tell(format_args!("{:?}", self.settings));
+        self.core.change(self.now, self.settings).unwrap();
+        self.take_actions();
+    }
+
     /// Lets so much time pass, with all the I/O that the cache starts meanwhile.
     pub(super) fn idle(&mut self, time: Nanos) {
         let end = self.now + time;

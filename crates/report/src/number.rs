@@ -75,7 +75,7 @@ pub fn years(years: f64) -> String {
 }
 
 /// A wait, in the unit that people would use.
-pub(crate) fn duration(time_s: f64) -> String {
+pub fn duration(time_s: f64) -> String {
     if time_s < 59.0 {
         counted(time_s.ceil() as u64, "second")
     } else {
@@ -92,7 +92,7 @@ pub(crate) fn lifetime(life: f64) -> String {
 }
 
 /// A latency in milliseconds. The host's own time, which is not modelled, is more than a microsecond.
-pub(crate) fn latency(time: f64) -> String {
+pub fn latency(time: f64) -> String {
     if time < 1e-3 { "<1 µs".to_owned() } else { millis(time) }
 }
 

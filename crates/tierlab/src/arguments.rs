@@ -38,6 +38,10 @@ pub(crate) enum Command {
     Sweep(Sweep),
     /// Recommend a cache for a trace, and its size
     Advise(Advise),
+    /// Run tiercache, our own SSD cache, as a block device
+    #[cfg(target_os = "linux")]
+    #[command(subcommand)]
+    Cache(crate::cache::Command),
     /// Describe a trace
     Inspect(Inspect),
     /// Write a trace, or a part of it, in another format

@@ -2,6 +2,8 @@
 #![doc(hidden)]
 
 mod arguments;
+#[cfg(target_os = "linux")]
+mod cache;
 mod commands;
 mod frontend;
 mod interrupt;

@@ -76,7 +76,10 @@ fn the_commands_and_scenarios_of_the_manual_run_and_print_what_it_shows() {
         let (folder, mut printed) = (readers_folder(), String::new());
         let path = format!("{}:{}", folder.path("bin").display(), std::env::var("PATH").unwrap());
         for (language, body) in blocks(&page) {
-            if language == "console" {
+            // `guides.rs` and `cargo xtask interop attach` run these.
+            if language == "bash" || language == "shell" {
+                continue;
+            } else if language == "console" {
                 let words = |line: &str| line.split_whitespace().collect::<Vec<_>>().join(" ");
                 body.lines().for_each(|shown| {
                     assert!(

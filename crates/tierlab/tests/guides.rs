@@ -39,3 +39,17 @@ fn the_guide_to_a_durable_cache_runs_as_written_and_its_reads_hit() {
     shell.env("CARGO_TARGET_DIR", Path::new(env!("CARGO_TARGET_TMPDIR")).join("guide"));
     assert_eq!(follow("durable-cache.md", &mut shell), 5);
 }
+
+#[test]
+#[ignore = "needs qemu-io"]
+fn the_guide_to_a_served_cache_runs_as_written() {
+    let (folder, program) =
+        (tempfile::tempdir().unwrap(), Path::new(env!("CARGO_BIN_EXE_tierlab")));
+    let path =
+        format!("{}:{}", program.parent().unwrap().display(), std::env::var("PATH").unwrap());
+    assert_eq!(
+        follow("serve-a-cache.md", Command::new("bash").current_dir(&folder).env("PATH", path)),
+        7
+    );
+    assert_eq!(folder.path().read_dir().unwrap().count(), 1);
+}

@@ -10,7 +10,7 @@ use crate::{Error, Scenario, Size};
 
 /// A provisioned volume gets so many times the IOPS and the bandwidth.
 const PROVISIONED: u64 = 4;
-const USUAL_WARRANTY_YEARS: f64 = 5.0;
+pub(super) const USUAL_WARRANTY_YEARS: f64 = 5.0;
 /// The writes by which an undo is timed, and how many are under way at once.
 const SAMPLED_WRITES: u64 = 2000;
 const WRITES_AT_ONCE: u64 = 8;

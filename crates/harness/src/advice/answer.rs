@@ -112,6 +112,8 @@ pub struct Advice {
     pub write_through: Option<Setup>,
     /// Where that one needs the disk erased: the best that does not, if it helps.
     pub in_place: Option<Setup>,
+    /// Our own cache, at the size and in the mode of `deploy`. Without that it writes through, unless asked not to.
+    pub tiercache: Option<Setup>,
     /// A cloud volume alone, with more provisioned IOPS and bandwidth.
     pub provisioned: Option<Setup>,
     /// A research design on the same part of the SSD: the best, if any does clearly better than `deploy`.
@@ -159,6 +161,7 @@ impl Advice {
             ("all-on-ssd", self.all_on_ssd.as_ref()),
             ("in-place", self.in_place.as_ref()),
             ("provisioned", self.provisioned.as_ref()),
+            ("tiercache", self.tiercache.as_ref()),
         ];
         for (name, setup) in others {
             setup.map(|own| add_rival(&mut scenario, name, &own.outcome)).transpose()?;

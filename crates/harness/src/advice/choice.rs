@@ -7,7 +7,7 @@ pub(super) const SLACK: f64 = 0.02;
 /// Flash that gains less than this is not worth having.
 const LEAST_GAIN: f64 = 0.05;
 /// Writing back must gain this much more, for its risk.
-const WORTH_THE_RISK: f64 = 0.1;
+pub(super) const WORTH_THE_RISK: f64 = 0.1;
 
 /// Likewise a cache that needs the disk erased.
 const WORTH_ERASING: f64 = 0.1;
@@ -36,7 +36,7 @@ impl Candidate {
 
     /// Whether its cache holds the only copy of some writes.
     pub fn writes_back(&self) -> bool {
-        !["lvmcache", "bcache"].contains(&self.scheme) && self.flash_bytes > 0
+        !["lvmcache", "bcache", "tiercache"].contains(&self.scheme) && self.flash_bytes > 0
     }
 }
 

@@ -207,6 +207,7 @@ impl Conditions {
             is_cloud_volume,
             volume_bytes: goals.volume_size.map(|size| size.0),
             prefers_all_on_ssd: false,
+            prefers_tiercache: false,
             ssd_bytes: ssd.size_bytes,
             knee_bytes: None,
             most_time_saved: 0.0,

@@ -4,7 +4,7 @@ use ftl::{FtlConfig, GcConfig};
 use page_device::Bytes;
 use toml::Value;
 
-use super::linux::Linux;
+use super::linux::{Linux, write_mode};
 use super::parts::Flash;
 use crate::{Error, Scenario};
 
@@ -25,6 +25,7 @@ pub(super) enum Scheme {
     TwoLogOnSsd { has_hints: bool },
     TwoLogSeek,
     Linux(Linux),
+    Tiercache { writes_back: bool },
     AllOnSsd,
 }
 
@@ -53,6 +54,8 @@ impl Scheme {
             Self::TwoLogOnSsd { .. } => "two-log-ssd",
             Self::TwoLogSeek => "two-log-seek",
             Self::Linux(cache) => cache.name(),
+            Self::Tiercache { writes_back: false } => "tiercache",
+            Self::Tiercache { writes_back: true } => "tiercache-writeback",
             Self::AllOnSsd => "ssd",
         }
     }
@@ -228,6 +231,9 @@ impl Grid {
             }
             Scheme::AllOnSsd => return "all the data on the SSD".to_owned(),
             Scheme::Linux(cache) => return self.settings(cache, design).unwrap_or_default().1,
+            Scheme::Tiercache { writes_back } => {
+                format!("tiercache in write-{} mode", write_mode(writes_back))
+            }
             Scheme::TwoLogSeek => "two-log-seek on an SSD".to_owned(),
             Scheme::Face if self.drive_pages > 0 => {
                 "FaCE without its groups (`group = 1`) on an SSD".to_owned()
@@ -301,6 +307,9 @@ impl Grid {
             Scheme::Face if self.drive_pages > 0 => "kind = 'face', group = 1".to_owned(),
             Scheme::TwoLogSeek => "kind = 'two-log', seeks = true".to_owned(),
             Scheme::Linux(cache) => self.settings(cache, design).unwrap_or_default().0,
+            Scheme::Tiercache { writes_back } => {
+                format!("kind = 'tiercache', write = '{}'", write_mode(writes_back))
+            }
             scheme => format!("kind = '{}'", scheme.name()),
         };
         scenario.set("layers.cache", &format!("{{ {keys}, below = 'hdd' }}"))?;

@@ -21,6 +21,10 @@ pub(super) enum Linux {
     },
 }
 
+pub(super) fn write_mode(writes_back: bool) -> &'static str {
+    if writes_back { "back" } else { "through" }
+}
+
 impl Linux {
     /// Their names, in an order in which the first set high bars for the others.
     pub(super) const KINDS: [&str; 5] =
@@ -63,12 +67,11 @@ impl Linux {
         has_addresses: bool,
         has_sector_io: bool,
     ) -> Option<(String, String)> {
-        let mode = |writes_back| if writes_back { "back" } else { "through" };
         match self {
             Self::DmCache { writes_back, doublings } => {
                 let usual = DmCacheConfig::new(pages, page).chunk * page.0;
                 let (chunk, write) =
-                    ((usual as f64 * 2f64.powi(doublings.into())) as u64, mode(writes_back));
+                    ((usual as f64 * 2f64.powi(doublings.into())) as u64, write_mode(writes_back));
                 let fits = chunk.is_multiple_of(CHUNK_STEP.max(page.0))
                     && (2..=MOST_CHUNKS).contains(&(pages * page.0 / chunk));
                 (fits && has_addresses).then(|| {
@@ -87,7 +90,7 @@ impl Linux {
             }
             Self::Bcache { writes_back, takes_streams } => {
                 let (write, (key, words)) = (
-                    mode(writes_back),
+                    write_mode(writes_back),
                     match takes_streams {
                         true => (", sequential_cutoff = 0", " with no sequential cut-off"),
                         false => ("", ""),

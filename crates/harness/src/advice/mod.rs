@@ -11,6 +11,7 @@ mod grid;
 mod linux;
 mod load;
 mod on_a_drive;
+mod our_cache;
 mod parts;
 mod race;
 mod runs;

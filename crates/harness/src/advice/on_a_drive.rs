@@ -33,13 +33,16 @@ impl Search<'_> {
         self.find_intervals(&shown.into_iter().flatten().collect::<Vec<_>>())?;
         [advice.deploy, advice.write_through, advice.in_place, advice.own_engine, advice.before] =
             shown.map(|place| Some(self.setup(place?, &facts)));
-        for cache in [&mut advice.deploy, &mut advice.write_through, &mut advice.in_place] {
+        advice.tiercache = self.tiercache(size, advice.deploy.as_ref(), &facts)?;
+        let Advice { deploy, write_through, in_place, tiercache, .. } = &mut advice;
+        for cache in [deploy, write_through, in_place, tiercache] {
             cache.iter_mut().try_for_each(|cache| self.time_the_undo(cache, &facts))?;
         }
         self.add_curves(choice, &mut advice)?;
         advice.all_on_ssd = self.all_on_ssd(&facts)?;
         advice.provisioned = self.provisioned(&facts)?;
         facts.prefers_all_on_ssd = self.prefers_all_on_ssd(&advice, &facts);
+        facts.prefers_tiercache = self.prefers_tiercache(&advice, &facts);
         advice.cautions = cautions::all(&self.outcomes[0], &facts, self.given.is_too_short);
         if self.given.writes_to_a_device && !facts.knows_flushes {
             let other = self.if_flushed(facts)?.filter(|other| choice::differs(&advice, other));

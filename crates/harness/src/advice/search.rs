@@ -12,7 +12,7 @@ use crate::{Error, Lab, Outcome, Runner, Scenario};
 
 /// About as many runs as a search makes, for the progress bar.
 const RUNS_ON_PAPERS_FLASH: usize = 70;
-const RUNS_ON_A_DRIVE: usize = 15;
+const RUNS_ON_A_DRIVE: usize = 16;
 const MORE_RUNS_IF_FLUSHED: usize = 6;
 const MORE_RUNS_FOR_CURVES: usize = 10;
 /// A cache must give so many times the IOPS at saturation, or take so much off a mean latency.
@@ -203,6 +203,7 @@ impl<'a> Search<'a> {
             if_flushed: None,
             in_place: None,
             provisioned: None,
+            tiercache: None,
             devices: self.given.devices.clone(),
             cautions: Vec::new(),
             without_flash: self.tried[0].clone(),

@@ -27,7 +27,7 @@ pub struct Setup {
     pub mean_headroom: Option<f64>,
     /// What its SSD receives.
     pub terabytes_a_year: Option<f64>,
-    /// The most that a lost SSD would have taken with it, for a cache that Linux ships.
+    /// The most that a lost SSD would have taken with it, for a cache that can be set up.
     pub most_dirty_bytes: Option<u64>,
     /// The lines of shell that set such a cache up.
     #[serde(skip_serializing_if = "Vec::is_empty")]
@@ -119,6 +119,8 @@ pub struct Facts {
     pub volume_bytes: Option<u64>,
     /// Whether the volume is known to fit on the SSD, and is best put there.
     pub prefers_all_on_ssd: bool,
+    /// Whether tiercache is so much better than Linux's best that it is recommended first.
+    pub prefers_tiercache: bool,
     /// The size of the SSD.
     pub ssd_bytes: u64,
     /// The least size at which the recommended scheme saves nearly as much as at any.

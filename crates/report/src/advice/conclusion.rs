@@ -15,6 +15,7 @@ const LEVEL: f64 = 0.02;
 const USUAL_WARRANTY_YEARS: f64 = 5.0;
 const MOST_NAMED_DEVICES: usize = 8;
 const ERASED_ON_STOP: &str = "Stopping a cloud instance erases its local SSDs, mirrored or not";
+const IS_NEW: &str = "It is new, and runs in user space: that adds tens of microseconds to each request, which these figures leave out.";
 
 pub(super) fn all(advice: &Advice, before: &Setup, facts: &Facts) -> Vec<String> {
     if advice.cautions.contains(&Caution::NoData) {
@@ -29,7 +30,26 @@ pub(super) fn all(advice: &Advice, before: &Setup, facts: &Facts) -> Vec<String>
         lines.extend([gain(whole, before), only_copy(facts)]);
         lines.extend(wear(advice, whole));
     }
+    if let Some(ours) = advice.tiercache.as_ref().filter(|_| facts.prefers_tiercache) {
+        lines.push(format!(
+            "Use {}{}. {IS_NEW}",
+            named(&ours.design),
+            costing(advice, &ours.design)
+        ));
+        lines.extend([gain(ours, before), risk(advice, ours, facts)]);
+        lines.extend(wear(advice, ours));
+    }
     match &advice.deploy {
+        Some(cache) if facts.prefers_tiercache => {
+            let (name, life) = (named_with_its_catch(&cache.design), lasting(&cache.design));
+            lines.push(format!(
+                "The best cache that Linux ships is {name}. {} The SSD then lasts {life}.",
+                gain(cache, before)
+            ));
+        }
+        None if facts.prefers_tiercache => {
+            lines.push("No cache that Linux ships is worth it.".to_owned())
+        }
         Some(cache) => {
             lines.push(recommendation(advice, cache, facts));
             lines.extend([gain(cache, before), risk(advice, cache, facts)]);
@@ -52,6 +72,8 @@ pub(super) fn all(advice: &Advice, before: &Setup, facts: &Facts) -> Vec<String>
         !facts.prefers_all_on_ssd && whole.design.helps() && whole.design.time_saved > to_beat
     };
     lines.extend(whole.filter(is_better).map(|whole| all_on_ssd(advice, whole, facts)));
+    let ours = advice.tiercache.as_ref().filter(|_| !facts.prefers_tiercache);
+    lines.extend(ours.map(|ours| tiercache_as_second_choice(advice, ours)));
     lines.extend(advice.own_engine.as_ref().map(|engine| research(advice, engine, before)));
     lines
 }
@@ -297,6 +319,22 @@ fn all_on_ssd(advice: &Advice, whole: &Setup, facts: &Facts) -> String {
         || whole.mean_headroom.is_some_and(|times| times < 1.0);
     let warning = wear(advice, whole).filter(|_| is_doubtful);
     [fit, only_copy(facts)].into_iter().chain(warning).collect::<Vec<_>>().join(" ")
+}
+
+fn tiercache_as_second_choice(advice: &Advice, ours: &Setup) -> String {
+    let to_beat = advice.deploy.as_ref().map_or(0.0, |cache| cache.design.time_saved);
+    let verdict = if !ours.design.meets_limits {
+        "does not meet the limits"
+    } else if !ours.design.helps() {
+        "does not help enough either"
+    } else if ours.design.time_saved > to_beat + CLEAR_LEAD {
+        "is faster, but not clearly the better choice"
+    } else {
+        "is no faster"
+    };
+    let verdict =
+        if advice.deploy.is_some() { verdict.trim_end_matches(" either") } else { verdict };
+    format!("Our own cache, tiercache, {verdict}. {IS_NEW}")
 }
 
 fn research(advice: &Advice, engine: &Setup, before: &Setup) -> String {

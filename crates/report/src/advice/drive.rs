@@ -18,6 +18,7 @@ pub(super) fn setups(advice: &Advice) -> impl Iterator<Item = (String, &Setup)> 
         advice.deploy.as_ref().map(|setup| (cache(setup), setup)),
         advice.write_through.as_ref().map(|setup| (cache(setup), setup)),
         advice.in_place.as_ref().map(|setup| (cache(setup), setup)),
+        advice.tiercache.as_ref().map(|setup| (cache(setup), setup)),
         advice.provisioned.as_ref().map(|setup| ("No SSD, faster volume".to_owned(), setup)),
         advice
             .own_engine
@@ -71,7 +72,12 @@ pub(super) fn scripts(advice: &Advice) -> Vec<(String, Vec<String>)> {
     let of_cache = |cache: &Setup| {
         let name = cache.design.scheme;
         let names = [
-            if cache.design.erases_disk { "/dev/DISK, VG" } else { "VG, LV" },
+            match name {
+                "tiercache" => "/dev/DISK",
+                "tiercache-writeback" => "/dev/DISK, VG (any name for the mirror)",
+                _ if cache.design.erases_disk => "/dev/DISK, VG",
+                _ => "VG, LV",
+            },
             if cache.design.writes_back() { "/dev/SSD and /dev/SSD2" } else { "/dev/SSD" },
         ];
         [
@@ -87,7 +93,13 @@ pub(super) fn scripts(advice: &Advice) -> Vec<(String, Vec<String>)> {
             ("To start without a dead SSD:".to_owned(), cache.recover.clone()),
         ]
     };
-    [&advice.deploy, &advice.in_place].into_iter().flatten().flat_map(of_cache).collect()
+    let ours =
+        advice.tiercache.as_ref().filter(|ours| ours.design.helps() && ours.design.meets_limits);
+    let mut caches = [advice.deploy.as_ref(), advice.in_place.as_ref(), ours];
+    if advice.facts.is_some_and(|facts| facts.prefers_tiercache) {
+        caches.rotate_right(1);
+    }
+    caches.into_iter().flatten().flat_map(of_cache).collect()
 }
 
 fn undo_time(cache: &Setup) -> String {

@@ -29,6 +29,8 @@ pub(crate) fn execute(
         Command::Compare(arguments) => compare(&arguments, frontend),
         Command::Sweep(arguments) => sweep::sweep(&arguments, words, frontend),
         Command::Advise(arguments) => advise::advise(&arguments, frontend),
+        #[cfg(target_os = "linux")]
+        Command::Cache(command) => crate::cache::execute(command),
         Command::Inspect(arguments) => inspect(&arguments, frontend),
         Command::Convert(arguments) => export::convert(&arguments, frontend),
         Command::Generate(arguments) => export::generate(&arguments, frontend),

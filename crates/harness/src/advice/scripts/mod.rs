@@ -1,16 +1,17 @@
-//! The shell scripts for a cache that Linux ships.
+//! The shell scripts for tiercache, or for a cache that Linux ships.
 //!
 //! None answers a tool's question for the user, or forces it past a refusal.
 
 mod bcache;
 mod lvm;
 mod settings;
+mod tiercache;
 
 use crate::Outcome;
 pub(super) use settings::OVERHEAD;
 use settings::Settings;
 
-/// Lines of shell for root, with `lvm2`, `bcache-tools` and `mdadm`. Each script stops at its first
+/// Lines of shell for root, with `lvm2`, `bcache-tools`, `nbd-client` and `mdadm`. Each script stops at its first
 /// failure. `/dev/SSD`, `/dev/SSD2`, `/dev/DISK`, `VG` and `LV` stand for the user's own names.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
 #[non_exhaustive]
@@ -25,13 +26,14 @@ pub struct Scripts {
     pub recover: Vec<String>,
 }
 
-/// Those for a run's cache; all are empty unless Linux ships it.
+/// Those for a run's cache; all are empty unless it is tiercache, or Linux ships it.
 pub fn scripts(outcome: &Outcome) -> Scripts {
     let of_layer = |name: &String| {
         let settings = Settings::of(outcome, name)?;
         let texts = match settings.kind {
             "dm-cache" | "dm-writecache" => lvm::scripts(&settings)?,
             "bcache" => bcache::scripts(&settings)?,
+            "tiercache" => tiercache::scripts(&settings),
             _ => return None,
         };
         let [commands, check, undo, recover] = texts.map(|text| in_a_subshell(&text));

@@ -89,13 +89,16 @@ impl<'a> Settings<'a> {
     }
 
     pub(super) fn free_flash(&self) -> String {
+        format!("pvremove {}\n{}", self.flash(), self.undo_mirror())
+    }
+
+    pub(super) fn undo_mirror(&self) -> String {
         if !self.writes_back {
-            return "pvremove /dev/SSD".to_owned();
+            return String::new();
         }
         // By the mirror's own list, since the SSDs' names may have changed.
         format!(
-            "pvremove {MIRROR}
-            members=$(ls /sys/class/block/$(basename $(realpath {MIRROR}))/slaves)
+            "members=$(ls /sys/class/block/$(basename $(realpath {MIRROR}))/slaves)
             udevadm settle
             mdadm --stop {MIRROR}
             for member in $members; do mdadm --zero-superblock /dev/$member; done"

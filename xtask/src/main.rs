@@ -32,7 +32,7 @@ enum Task {
     },
     /// Check the public API against the releases; needs cargo-semver-checks
     Compatible,
-    /// Check the product with real programs, which must be installed: fio, strace, block and scripts (QEMU), slurm.
+    /// Check the product with real programs, which must be installed: fio, strace, block, scripts, attach and kills (QEMU), slurm.
     /// `linux [TRACE]` replays a trace through the kernel's caches in QEMU, beside our models
     Interop {
         programs: Vec<String>,
@@ -83,8 +83,11 @@ fn main() -> anyhow::Result<()> {
     }
 }
 
-/// Builds the command, and gives its path.
+/// Builds the command, unless `TIERLAB_BINARY` names one, and gives its path.
 fn release_binary() -> anyhow::Result<PathBuf> {
+    if let Some(given) = std::env::var_os("TIERLAB_BINARY") {
+        return Ok(std::path::absolute(given)?);
+    }
     let build = ["build", "--quiet", "--release", "--package", "tierlab"];
     process::output(Command::new(env!("CARGO")).args(build).current_dir(root()))?;
     let own = std::env::current_exe()?;

@@ -1,8 +1,9 @@
 //! What a child process costs.
 
 use std::ffi::{OsStr, OsString};
-use std::process::{Command, Stdio};
-use std::time::Instant;
+use std::path::Path;
+use std::process::{Child, Command, Stdio};
+use std::time::{Duration, Instant};
 
 use anyhow::{Context, Result, ensure};
 use nix::sys::resource::{UsageWho, getrusage};
@@ -22,6 +23,29 @@ pub(crate) fn output(command: &mut Command) -> Result<String> {
     let done = command.stderr(Stdio::inherit()).output().with_context(|| format!("{command:?}"))?;
     ensure!(done.status.success(), "{command:?} ended with {}", done.status);
     Ok(String::from_utf8(done.stdout)?)
+}
+
+/// A process that is killed when this is dropped.
+pub(crate) struct Running(pub(crate) Child);
+
+impl Running {
+    /// Starts a server, and waits until its Unix socket takes connections.
+    pub(crate) fn server(command: &mut Command, socket: &Path) -> Result<Self> {
+        let _left_by_an_earlier_one = std::fs::remove_file(socket);
+        let mut server =
+            Self(command.stderr(Stdio::null()).spawn().with_context(|| format!("{command:?}"))?);
+        while nbd_protocol::Client::connect(nbd_protocol::Uri::unix(socket)).is_err() {
+            ensure!(server.0.try_wait()?.is_none(), "{command:?} has ended");
+            std::thread::sleep(Duration::from_millis(20));
+        }
+        Ok(server)
+    }
+}
+
+impl Drop for Running {
+    fn drop(&mut self) {
+        let _it_may_have_ended = (self.0.kill(), self.0.wait());
+    }
 }
 
 /// Runs it under a fresh copy of this program, since the system keeps only one peak for all of a

@@ -61,13 +61,15 @@ impl Cache {
         let Parts { engine, ssd, backing, marker, start, earlier } = &mut parts;
         let fingerprint =
             Fingerprint::in_use(&*backing.drive).map_err(Error::io("measure", &backing.name))?;
-        let (settings, held, id, generation) =
-            engine.with_core(|core| (core.settings(), core.stats(), core.id(), core.generation()));
+        let (settings, held, id) =
+            engine.with_core(|core| (core.settings(), core.stats(), core.id()));
+        let (generation, nonce) = engine.with_core(|core| (core.generation(), core.nonce()));
         marker.save(|marker| {
             *marker = Marker {
                 cache: ssd.name.clone(),
                 cache_id: id.0,
                 generation,
+                starts: [nonce; 2],
                 may_be_dirty: settings.mode == Mode::Back || held.dirty > Bytes(0),
                 mode: settings.mode,
                 dirty_limit: settings.dirty_limit,

@@ -21,6 +21,9 @@ pub enum Change {
     /// The cache has been put back from a copy.
     #[error("this is an older copy of the cache")]
     OlderCopy,
+    /// Its marker knows nothing of the cache's last start.
+    #[error("the cache was last used with another backing store, or is another copy")]
+    UsedElsewhere,
     /// It has another size.
     #[error("the backing store has another size")]
     Size,
@@ -30,8 +33,8 @@ pub enum Change {
     /// It has another time of modification.
     #[error("the backing store has been written without the cache")]
     Time,
-    /// A sample of it differs.
-    #[error("the backing store's content has changed")]
+    /// A sample of it differs, or cannot be read.
+    #[error("the backing store's content has changed, or cannot be read")]
     Content,
 }
 

@@ -7,6 +7,7 @@ mod cases;
 mod files;
 pub(crate) mod library;
 mod memory;
+mod nbd;
 mod peer;
 mod rig;
 mod sampling;

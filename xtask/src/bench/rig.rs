@@ -12,7 +12,7 @@ use crate::process::{Cost, measure};
 
 pub(super) struct Rig {
     folder: TempDir,
-    binary: PathBuf,
+    pub(super) binary: PathBuf,
     peer: OnceCell<Peer>,
     runs: u32,
     pub(super) given_traces: Vec<String>,

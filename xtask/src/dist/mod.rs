@@ -42,7 +42,12 @@ pub(crate) fn run() -> Result<()> {
     archive.mode(tar::HeaderMode::Deterministic);
     archive.append_dir_all(&name, made.path())?;
     archive.append_dir_all(format!("{name}/docs"), crate::root().join("docs"))?;
-    for file in [binary, crate::root().join("LICENSE"), crate::root().join("README.md")] {
+    for file in [
+        binary,
+        crate::root().join("LICENSE"),
+        crate::root().join("README.md"),
+        crate::root().join("crates/tierlab/tiercache@.service"),
+    ] {
         archive.append_path_with_name(
             &file,
             Path::new(&name).join(file.file_name().context("no name")?),

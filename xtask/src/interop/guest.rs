@@ -5,7 +5,7 @@
 use std::fs::{self, File};
 use std::os::unix::fs::PermissionsExt;
 use std::path::{Path, PathBuf};
-use std::process::{Command, Stdio};
+use std::process::{Child, Command, Stdio};
 
 use anyhow::{Context, Result, ensure};
 use page_device::Bytes;
@@ -14,6 +14,7 @@ use crate::process::output;
 
 const RESULTS: Bytes = Bytes(1 << 30);
 const JOB_BEGINS: &str = "The job begins.";
+const QEMU: &str = "qemu-system-x86_64";
 const RETRIES: usize = 3;
 const LONGEST_RUN: &str = "2h";
 
@@ -24,8 +25,18 @@ pub(super) struct Guest {
     module_folder: PathBuf,
     /// In the order in which they must be loaded.
     modules: Vec<String>,
-    disks: Vec<PathBuf>,
+    disks: Vec<Disk>,
     pub(super) memory: Bytes,
+    /// The line of shell that runs `/job`, and makes the file `finished` if that succeeds.
+    pub(super) starter: &'static str,
+}
+
+#[derive(Clone)]
+struct Disk {
+    /// For one that is no file in the machine's folder.
+    export: Option<String>,
+    name: String,
+    sector: Bytes,
 }
 
 fn find_module(folder: &Path, name: &str) -> Option<PathBuf> {
@@ -61,6 +72,7 @@ impl Guest {
             modules: Vec::new(),
             disks: Vec::new(),
             memory: Bytes(1536 << 20),
+            starter: "if sh -e /job; then touch finished; else dmesg | tail -n 5; fi",
         };
         guest.add_program(Path::new("busybox"))?;
         ["virtio_pci", "virtio_blk"].into_iter().try_for_each(|own| guest.add_module(own))?;
@@ -120,10 +132,32 @@ impl Guest {
 
     /// Gives the name of its device, as `vdb`.
     pub(super) fn add_disk(&mut self, size: Bytes) -> Result<String> {
-        let name = format!("vd{}", char::from(b'a' + self.disks.len() as u8));
-        self.disks.push(self.folder.join(&name));
+        self.add_disk_with_sectors(size, Bytes(512))
+    }
+
+    pub(super) fn add_disk_with_sectors(&mut self, size: Bytes, sector: Bytes) -> Result<String> {
+        let name = self.attach(None, sector);
         File::create(self.folder.join(&name))?.set_len(size.0)?;
         Ok(name)
+    }
+
+    /// A disk that QEMU reaches by this NBD URI.
+    pub(super) fn add_export(&mut self, uri: String) -> String {
+        self.attach(Some(uri), Bytes(512))
+    }
+
+    fn attach(&mut self, export: Option<String>, sector: Bytes) -> String {
+        let name = format!("vd{}", char::from(b'a' + self.disks.len() as u8));
+        self.disks.push(Disk { export, name: name.clone(), sector });
+        name
+    }
+
+    /// A folder of this machine at the same path.
+    pub(super) fn add_folder(&self, folder: &Path) -> Result<()> {
+        folder.read_dir()?.try_for_each(|entry| match entry?.path() {
+            path if path.is_dir() => self.add_folder(&path),
+            path => self.add_file(&path.to_string_lossy(), &fs::read(&path)?),
+        })
     }
 
     /// A copy of the machine in another folder, without its last `lost_disks`.
@@ -134,21 +168,33 @@ impl Guest {
                 .arg(self.folder.join("."))
                 .arg(folder),
         )?;
-        let kept = self.disks[..self.disks.len() - lost_disks].iter();
-        let disks = kept.filter_map(|disk| Some(folder.join(disk.file_name()?))).collect();
+        let disks = self.disks[..self.disks.len() - lost_disks].to_vec();
         Ok(Self { folder: folder.to_owned(), disks, ..self.clone() })
+    }
+
+    fn pack(&self, script: &str) -> Result<()> {
+        wipe(&self.folder.join(&self.disks[0].name))?;
+        self.add_file("job", script.as_bytes())?;
+        let init = include_str!("init.sh").replace("MODULES", &self.modules.join(" "));
+        self.add_file("init", init.replace("STARTER", self.starter).as_bytes())?;
+        let pack = "find . | cpio --quiet --create --format=newc > ../initrd";
+        output(Command::new("sh").args(["-c", pack]).current_dir(self.folder.join("root")))
+            .map(drop)
+    }
+
+    /// Boots and runs a script, for a caller who reads its console and ends it.
+    pub(super) fn start(&self, script: &str) -> Result<Child> {
+        self.pack(script)?;
+        self.arguments(&mut Command::new(QEMU))
+            .stdout(Stdio::piped())
+            .spawn()
+            .context("cannot run QEMU")
     }
 
     /// Boots, runs a shell script as root, and gives a copy of the folder in which it ran. The disks
     /// keep their content for the next run.
     pub(super) fn run(&self, script: &str) -> Result<PathBuf> {
-        wipe(&self.disks[0])?;
-        self.add_file("job", script.as_bytes())?;
-        let init = include_str!("init.sh").replace("MODULES", &self.modules.join(" "));
-        self.add_file("init", init.as_bytes())?;
-        let pack = "find . | cpio --quiet --create --format=newc > ../initrd";
-        output(Command::new("sh").args(["-c", pack]).current_dir(self.folder.join("root")))?;
-
+        self.pack(script)?;
         // QEMU's threads can race with the kernel as it patches its own code.
         let mut console = self.boot()?;
         for _ in 0..RETRIES {
@@ -160,32 +206,32 @@ impl Guest {
         if results.exists() {
             fs::remove_dir_all(&results)?;
         }
-        tar::Archive::new(File::open(&self.disks[0])?).unpack(&results)?;
+        tar::Archive::new(File::open(self.folder.join(&self.disks[0].name))?).unpack(&results)?;
         ensure!(results.join("finished").exists(), "the guest did not finish:\n{console}");
+        fs::write(results.join("console"), console)?;
         Ok(results)
+    }
+
+    fn arguments<'a>(&self, qemu: &'a mut Command) -> &'a mut Command {
+        qemu.args(["-accel", "tcg", "-nic", "none", "-smp", "2", "-nographic", "-no-reboot"]);
+        qemu.args(["-m", &(self.memory.0 >> 20).to_string()]);
+        qemu.args(["-append", "console=ttyS0 quiet panic=-1 mitigations=off", "-kernel"]);
+        qemu.arg(&self.kernel).arg("-initrd").arg(self.folder.join("initrd")).stdin(Stdio::null());
+        for Disk { export, name, sector: Bytes(sector) } in &self.disks {
+            let file = format!("{},cache=unsafe", self.folder.join(name).display());
+            let source = export.as_ref().unwrap_or(&file);
+            qemu.arg("-drive")
+                .arg(format!("file={source},format=raw,if=none,id={name},discard=unmap"));
+            let sizes = format!("logical_block_size={sector},physical_block_size={sector}");
+            qemu.arg("-device").arg(format!("virtio-blk-pci,drive={name},serial={name},{sizes}"));
+        }
+        qemu
     }
 
     /// Gives what it printed.
     fn boot(&self) -> Result<String> {
-        let mut qemu = Command::new("timeout");
-        qemu.args([LONGEST_RUN, "qemu-system-x86_64", "-accel", "tcg", "-nic", "none"]);
-        qemu.args([
-            "-m",
-            &(self.memory.0 >> 20).to_string(),
-            "-smp",
-            "2",
-            "-nographic",
-            "-no-reboot",
-        ]);
-        qemu.args(["-append", "console=ttyS0 quiet panic=-1 mitigations=off", "-kernel"]);
-        qemu.arg(&self.kernel).arg("-initrd").arg(self.folder.join("initrd")).stdin(Stdio::null());
-        for disk in &self.disks {
-            qemu.arg("-drive").arg(format!(
-                "file={},format=raw,if=virtio,cache=unsafe,discard=unmap",
-                disk.display()
-            ));
-        }
-        Ok(String::from_utf8_lossy(&qemu.output().context("cannot run QEMU")?.stdout).into_owned())
+        let done = self.arguments(Command::new("timeout").args([LONGEST_RUN, QEMU])).output();
+        Ok(String::from_utf8_lossy(&done.context("cannot run QEMU")?.stdout).into_owned())
     }
 }
 

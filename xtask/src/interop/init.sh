@@ -11,7 +11,7 @@ mount -t tracefs none /sys/kernel/tracing
 for module in MODULES; do insmod /modules/$module.ko; done
 cd /results
 echo The job begins.
-if sh -e /job; then touch finished; else dmesg | tail -n 5; fi
+STARTER
 tar -cf /dev/vda .
 sync
 poweroff -f

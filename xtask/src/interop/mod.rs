@@ -1,9 +1,12 @@
 //! The product beside the real programs that it works with, which must be installed.
 
+mod attach;
 mod block;
 mod caches;
 mod guest;
+mod kills;
 mod made;
+mod postgres;
 mod recorders;
 mod sample;
 mod scripts;
@@ -26,6 +29,8 @@ const CHECKS: &[(&str, Check)] = &[
     ("strace", recorders::strace),
     ("block", block::check),
     ("scripts", scripts::check),
+    ("attach", attach::check),
+    ("kills", kills::check),
     ("slurm", slurm::check),
 ];
 

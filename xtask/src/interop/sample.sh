@@ -1,12 +1,7 @@
 # Runs in the guest. PostgreSQL with its default settings, on ext4, serves pgbench for 15 minutes.
-mkdir -p /etc $BIN /dev/shm
-mv /opt/postgres /opt/initdb /opt/pg_ctl /opt/pgbench $BIN
-echo 'postgres:x:100:100::/mnt:/bin/sh' > /etc/passwd
-echo 'postgres:x:100:' > /etc/group
 mkfs.ext4 -q -E lazy_itable_init=0,lazy_journal_init=0 /dev/vdb
 mount -t ext4 /dev/vdb /mnt
-chown postgres /mnt /tmp /dev/shm
-run() { su postgres -c "cd /mnt; PGHOST=/tmp PGDATA=/mnt/data $BIN/$*"; }
+chown postgres /mnt
 run initdb --no-sync > /dev/null
 # The share of the RAM that its manual advises.
 echo "shared_buffers = 64MB

@@ -112,13 +112,18 @@ impl Link {
         drop(last_cookie);
         reply.recv().map_err(|_| Trouble::Disconnected)?.map_err(Trouble::Refused)
     }
-}
 
-impl Drop for Link {
-    fn drop(&mut self) {
+    /// Says goodbye, for which a server that is shutting down may be waiting.
+    pub(super) fn leave(&mut self) {
         let goodbye = Command { kind: command::DISC, ..Command::default() }.encode();
         let _it_may_have_gone = Hurried(&self.socket, Instant::now() + GOODBYE_TIME).send(&goodbye);
         self.socket.shut(Shutdown::Both);
         let _its_panic_was_reported = self.replies.take().map(JoinHandle::join);
+    }
+}
+
+impl Drop for Link {
+    fn drop(&mut self) {
+        self.leave();
     }
 }

@@ -26,6 +26,8 @@ const ZEROES_AT_ONCE: u64 = 1 << 20;
 ///
 /// If the connection is lost, it connects again, and first writes again whatever was not yet flushed.
 /// It keeps up to 64 MiB for that, and then flushes by itself. A server that offers no flush is taken to need none.
+///
+/// NBD cannot recall a request. A server that carries one out long after its connection was lost may undo a later write.
 pub struct Client {
     session: Session,
     /// Held alone while a part of one of the server's blocks is read, changed and written.

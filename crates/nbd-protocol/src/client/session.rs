@@ -35,6 +35,14 @@ impl Unflushed {
         self.flushed + self.writes.len()
     }
 
+    /// Whether a command may go to a server that lacks these, as one that is full may.
+    fn is_independent_of(&self, asked: Command) -> bool {
+        let end = |command: &Command| command.offset + u64::from(command.length);
+        let overlaps =
+            |(kept, _): &(Command, Vec<u8>)| kept.offset < end(&asked) && asked.offset < end(kept);
+        matches!(asked.kind, command::READ | command::TRIM) && !self.writes.iter().any(overlaps)
+    }
+
     fn forget_first(&mut self, count: usize) {
         for (_, data) in self.writes.drain(..count.saturating_sub(self.flushed)) {
             self.bytes -= data.len() + KEPT_FOR_EACH;
@@ -49,6 +57,8 @@ struct Current {
     epoch: u64,
     /// Set while the server may lack unflushed writes: since when.
     broken_since: Option<Instant>,
+    /// When a repair last failed, and why.
+    last_failure: Option<(Instant, io::Error)>,
 }
 
 pub(super) struct Session {
@@ -75,8 +85,10 @@ fn refusal(Errno(number): Errno) -> io::Error {
 impl Session {
     pub(super) fn new(connect: Connector, name: Vec<u8>, patience: Duration) -> io::Result<Self> {
         let link = Link::new(connect()?, &name)?;
-        let (offer, current) =
-            (link.offer, RwLock::new(Current { link, epoch: 0, broken_since: None }));
+        let (offer, current) = (
+            link.offer,
+            RwLock::new(Current { link, epoch: 0, broken_since: None, last_failure: None }),
+        );
         let (unflushed, flushing) = Default::default();
         Ok(Self { connect, name, offer, patience, current, unflushed, flushing })
     }
@@ -105,6 +117,11 @@ impl Session {
         since: Instant,
     ) -> io::Result<()> {
         loop {
+            if needs_link {
+                current.link.leave();
+                // It lets a server that lives on finish the old connection's writes.
+                std::thread::sleep(RETRY_EVERY.min(self.patience));
+            }
             let connected =
                 if needs_link { self.reconnect().map(|link| current.link = link) } else { Ok(()) };
             let cause = match connected.map(|()| self.write_again(&current.link)) {
@@ -115,24 +132,35 @@ impl Session {
             };
             if since.elapsed() >= self.patience && needs_link {
                 return Err(io::Error::other(format!("the NBD server has gone: {cause}")));
-            } else if needs_link {
-                std::thread::sleep(RETRY_EVERY);
             }
             needs_link = true;
         }
     }
 
-    /// For a failure that was met in `epoch`, by a request that has been failing `since` then.
-    fn recover(&self, epoch: u64, needs_link: bool, since: Instant) -> io::Result<()> {
+    /// For a failure that was met in `epoch`, by a request that `began` then and has been failing `since` then.
+    fn recover(
+        &self,
+        epoch: u64,
+        needs_link: bool,
+        began: Instant,
+        since: Instant,
+    ) -> io::Result<()> {
         let mut current = self.current.write().unwrap_or_else(PoisonError::into_inner);
         if current.epoch != epoch {
             return Ok(());
         }
-        if needs_link && current.broken_since.is_none() {
+        if let Some((_, error)) = current.last_failure.as_ref().filter(|(time, _)| *time > began) {
+            // It has waited through that attempt.
+            return Err(io::Error::new(error.kind(), error.to_string()));
+        } else if needs_link && current.broken_since.is_none() {
             tracing::warn!("the connection to the NBD server is lost; connecting again");
         }
         let since = *current.broken_since.get_or_insert(since);
-        self.repair(&mut current, needs_link, since)?;
+        if let Err(error) = self.repair(&mut current, needs_link, since) {
+            current.last_failure =
+                Some((Instant::now(), io::Error::new(error.kind(), error.to_string())));
+            return Err(error);
+        }
         (current.epoch, current.broken_since) = (epoch + 1, None);
         Ok(())
     }
@@ -141,36 +169,44 @@ impl Session {
     pub(super) fn call(&self, command: Command, payload: &[u8]) -> io::Result<Vec<u8>> {
         let is_kept = self.offer.has(export::SEND_FLUSH)
             && !matches!(command.kind, command::READ | command::FLUSH);
-        if is_kept && lock(&self.unflushed).bytes >= MOST_KEPT {
+        // A trim may be what a full server needs before it can flush.
+        let most_kept = if command.kind == command::TRIM { 2 * MOST_KEPT } else { MOST_KEPT };
+        if is_kept && lock(&self.unflushed).bytes >= most_kept {
             self.flush()?;
         }
-        let mut failing_since: Option<Instant> = None;
+        let (began, mut failing_since) = (Instant::now(), None::<Instant>);
         loop {
             let current = self.current.read().unwrap_or_else(PoisonError::into_inner);
             let (epoch, covered) = (current.epoch, lock(&self.unflushed).count());
-            let needs_link =
-                match current.broken_since.is_none().then(|| current.link.call(command, payload)) {
-                    Some(Ok(data)) => {
-                        let mut unflushed = lock(&self.unflushed);
-                        if is_kept {
-                            unflushed.bytes += payload.len() + KEPT_FOR_EACH;
-                            unflushed.writes.push_back((command, payload.to_vec()));
-                        } else if command.kind == command::FLUSH {
-                            unflushed.forget_first(covered);
-                        }
-                        return Ok(data);
+            let may_be_sent = current.broken_since.is_none()
+                || (current.link.is_open() && lock(&self.unflushed).is_independent_of(command));
+            let needs_link = match may_be_sent.then(|| current.link.call(command, payload)) {
+                Some(Ok(data)) => {
+                    let mut unflushed = lock(&self.unflushed);
+                    if is_kept {
+                        unflushed.bytes += payload.len() + KEPT_FOR_EACH;
+                        unflushed.writes.push_back((command, payload.to_vec()));
+                    } else if command.kind == command::FLUSH {
+                        unflushed.forget_first(covered);
                     }
-                    Some(Err(Trouble::Refused(errno))) => return Err(refusal(errno)),
-                    Some(Err(Trouble::Disconnected)) => true,
-                    None => !current.link.is_open(),
-                };
+                    return Ok(data);
+                }
+                Some(Err(Trouble::Refused(errno))) => return Err(refusal(errno)),
+                Some(Err(Trouble::Disconnected)) => true,
+                None => !current.link.is_open(),
+            };
             drop(current);
             if failing_since.is_some_and(|since| since.elapsed() >= self.patience) {
                 return Err(io::Error::other("the NBD server keeps closing the connection"));
             } else if failing_since.is_some() {
                 std::thread::sleep(RETRY_EVERY);
             }
-            self.recover(epoch, needs_link, *failing_since.get_or_insert_with(Instant::now))?;
+            self.recover(
+                epoch,
+                needs_link,
+                began,
+                *failing_since.get_or_insert_with(Instant::now),
+            )?;
         }
     }
 

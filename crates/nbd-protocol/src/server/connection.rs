@@ -57,6 +57,9 @@ fn take_requests(
         let Some(mut lease) = account.lease(needs.unwrap_or(0), || outbox.send_gathered()) else {
             break;
         };
+        if outbox.has_given_up() {
+            break;
+        }
         // The wait for memory was not the client's fault.
         input.get_mut().patience = Some((export.transfer_time, None));
         if has_payload && needs.is_ok() {

@@ -9,7 +9,8 @@ use tiercache::Buffer;
 
 use crate::lock;
 
-const OWN_BYTES: usize = 1 << 20;
+/// Enough for a request of 1 MiB, and a few small ones.
+const OWN_BYTES: usize = (1 << 20) + (64 << 10);
 const SHARED_BYTES: usize = 256 << 20;
 /// Of those, for one connection: two of the longest requests.
 const MOST_BORROWED: usize = 65 << 20;

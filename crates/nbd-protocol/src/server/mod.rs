@@ -11,7 +11,7 @@ use std::os::fd::OwnedFd;
 use std::os::unix::net::UnixStream;
 use std::sync::{Arc, Mutex};
 use std::thread::{self, JoinHandle};
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 use memory::Memory;
 use rustix::net::Shutdown;
@@ -100,7 +100,8 @@ impl Shared {
 /// takes up to 1 MiB for each connection, and 256 MiB more that all share. Past that, the server waits
 /// before it takes a connection's next request.
 ///
-/// Dropping it answers the requests that it has begun, and then closes every connection.
+/// Dropping it answers the requests that it has begun, and then closes every connection. A client has
+/// one [transfer time](Export::transfer_time) to take all those replies.
 pub struct Server {
     shared: Arc<Shared>,
     /// Each thread stops when its socket is dropped.
@@ -145,6 +146,13 @@ impl Drop for Server {
         self.shared.memory.close();
         let connections = std::mem::take(&mut *lock(&self.shared.connections));
         connections.iter().for_each(|(socket, _)| socket.shut(Shutdown::Read));
-        connections.into_iter().for_each(|(_, thread)| drop(thread.join()));
+        let deadline = Instant::now() + self.shared.export.transfer_time;
+        for (socket, thread) in connections {
+            while !thread.is_finished() && Instant::now() < deadline {
+                thread::sleep(Duration::from_millis(1));
+            }
+            socket.shut(Shutdown::Both);
+            let _its_panic_was_reported = thread.join();
+        }
     }
 }

@@ -120,6 +120,14 @@ impl Outbox {
         }
     }
 
+    /// Whether the client was dropped for taking no replies.
+    pub(super) fn has_given_up(&self) -> bool {
+        lock(&self.waiting)
+            .failure
+            .as_ref()
+            .is_some_and(|error| error.kind() == io::ErrorKind::TimedOut)
+    }
+
     pub(super) fn send_gathered(&self) {
         self.send_unless_stalled(&mut lock(&self.waiting));
     }

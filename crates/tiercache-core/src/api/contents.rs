@@ -18,6 +18,8 @@ pub struct Header {
     pub label: Vec<u8>,
     /// It rises with each start, checkpoint and close.
     pub generation: u64,
+    /// The [nonce](crate::Opening::nonce) of its last start, or its id before the first.
+    pub nonce: u64,
     /// What the cache takes of the SSD.
     pub size: Bytes,
     /// The size of the backing store at that time.
@@ -31,9 +33,9 @@ impl Header {
 
     /// From the content of those places. Give zeroes for one that cannot be read.
     pub fn read(pages: &[[u8; PAGE_BYTES]; 2]) -> Result<Self, OpenError> {
-        let (Superblock { id, label, generation, layout, backing_size, .. }, _) =
+        let (Superblock { id, label, generation, nonce, layout, backing_size, .. }, _) =
             Superblock::choose(pages.as_flattened())?;
-        Ok(Self { id, label, generation, size: layout.size(), backing_size })
+        Ok(Self { id, label, generation, nonce, size: layout.size(), backing_size })
     }
 }
 
@@ -68,5 +70,10 @@ impl Core {
     /// That of its [header](Header::generation), after a start or a close that has succeeded.
     pub fn generation(&self) -> u64 {
         self.superblock.generation
+    }
+
+    /// Likewise its [nonce](Header::nonce).
+    pub fn nonce(&self) -> u64 {
+        self.superblock.nonce
     }
 }

@@ -35,7 +35,8 @@ pub enum Request {
     Flush,
     /// Writes all dirty data to the backing store, and flushes. Meanwhile writes go through.
     Drain,
-    /// Waits for the other requests, and stops so that the next start keeps everything. It does not drain.
+    /// Waits for the other requests, and stops so that the next start keeps everything. It does not drain,
+    /// and ends a drain that is under way.
     Close,
 }
 

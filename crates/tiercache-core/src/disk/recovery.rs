@@ -5,7 +5,7 @@ use page_device::{Bytes, Cause};
 use super::format::{Change, Content, PAGE_BYTES, Record, Stamp, Summary, read_table_page};
 use super::layout::{JOURNAL_START, SUPERBLOCKS};
 use super::replay::{Commit, Replay};
-use super::superblock::Superblock;
+use super::superblock::{LONGEST_LABEL, Superblock};
 use crate::background::checkpoint::Purpose;
 use crate::core::{Core, Owner};
 use crate::rules::Rule;
@@ -330,9 +330,13 @@ impl Core {
         self.recovered.as_ref().map(|(opened, _)| opened)
     }
 
-    /// Goes on with a start that has paused, to its [`Action::Opened`].
-    pub fn resume(&mut self, keeps_clean_pages: bool) {
+    /// Goes on with a start that has paused, to its [`Action::Opened`]. The label takes the place of
+    /// the old one, unless it has over 3 KiB.
+    pub fn resume(&mut self, keeps_clean_pages: bool, label: &[u8]) {
         let Some((mut opened, is_unchanged)) = self.recovered.take() else { return };
+        if label.len() <= LONGEST_LABEL {
+            (opened.label, self.superblock.label) = (label.to_vec(), label.to_vec());
+        }
         let dropped = if keeps_clean_pages { 0 } else { self.drop_clean_pages() };
         opened.distrusted.0 += dropped * PAGE.0;
         self.begin_checkpoint(Purpose::Open { opened, keeps_table: is_unchanged && dropped == 0 });

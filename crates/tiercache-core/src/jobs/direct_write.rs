@@ -127,18 +127,22 @@ impl Core {
             Kind::Zero => Work::ZeroBacking(job.extent),
             _ => Work::DiscardBacking(job.extent),
         };
-        self.on_backing(job, work);
         if job.is_wanted {
             for page in job.pages().iter() {
                 if job.part(page) == Some(Part::WHOLE) {
                     Pages::append(&mut job.to_store, page);
                 }
             }
-            if self.try_to_reserve(job) {
-                self.copy_request(job, true);
-                job.cause = Cause::Fill;
-                self.store(job);
-            }
+        }
+        let is_stored = !job.to_store.is_empty() && self.try_to_reserve(job);
+        // Before any I/O, whose end could answer the request while its memory is still being copied.
+        if is_stored {
+            self.copy_request(job, true);
+        }
+        self.on_backing(job, work);
+        if is_stored {
+            job.cause = Cause::Fill;
+            self.store(job);
         }
         Next::After(Step::SecureDirectWrite)
     }

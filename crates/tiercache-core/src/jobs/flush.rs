@@ -46,6 +46,7 @@ impl Core {
         (is_clean && !self.write_back.is_in_a_round())
             || self.write_back.is_failing()
             || self.ssd.is_stuck()
+            || self.life != Life::Serving
     }
 
     pub(super) fn end_drain(&mut self) -> Next {
@@ -54,10 +55,10 @@ impl Core {
         }
         self.write_back.drains -= 1;
         if self.log.pages.dirty > 0 || self.admission.reserved_dirty > 0 {
-            Next::End(Err(if self.write_back.is_failing() {
-                Failure::Backing
-            } else {
-                Failure::Ssd
+            Next::End(Err(match self.life {
+                Life::Serving if self.write_back.is_failing() => Failure::Backing,
+                Life::Serving => Failure::Ssd,
+                _ => Failure::Closed,
             }))
         } else if self.log.pages.lost > 0 {
             Next::End(Err(Failure::Lost))

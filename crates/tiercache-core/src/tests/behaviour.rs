@@ -236,3 +236,14 @@ fn trims_that_leave_pages_dirty_do_not_hold_a_drain_up() {
     }
     assert_eq!(world.answers.get(&drain), Some(&Ok(())));
 }
+
+#[test]
+fn a_close_ends_a_drain_and_keeps_what_is_still_dirty() {
+    let mut world = World::new(settings(Mode::Back, 400), tiny(100), 1);
+    (0..100).for_each(|number| world.must(write(pages(2 * number..2 * number + 1))));
+    let drain = world.submit(Request::Drain);
+    world.must(Request::Close);
+    assert_eq!(world.answers[&drain], Err(Failure::Closed));
+    assert!(world.crash().was_closed && world.core.stats().dirty > Bytes(0));
+    world.read_whole();
+}

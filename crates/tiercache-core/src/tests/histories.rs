@@ -286,7 +286,8 @@ impl History {
         }
         self.check_drain();
         let is_expected = |answer: &Result<(), Failure>| match (answer, self.trouble) {
-            (Ok(()), _) | (_, Trouble::AllErrors) => true,
+            // A close ends a drain.
+            (Ok(()) | Err(Failure::Closed), _) | (_, Trouble::AllErrors) => true,
             (Err(failure), Trouble::Backing) => *failure == Failure::Backing,
             (Err(failure), trouble) => {
                 trouble != Trouble::Nothing && matches!(failure, Failure::Lost | Failure::Ssd)

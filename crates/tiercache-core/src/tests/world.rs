@@ -257,6 +257,7 @@ impl World {
     }
 
     fn take_actions(&mut self) {
+        let pending_before = self.pending.len();
         while let Some(action) = self.core.next_action() {
             tell(format_args!("  {action:?}"));
             match action {
@@ -269,6 +270,11 @@ impl World {
                 }
                 Action::Release(buffer) => assert!(self.buffers.remove(&buffer).is_some()),
                 Action::Copy { from, to, length } => {
+                    let mut started =
+                        self.pending[pending_before..].iter().filter_map(|new| new.io.request);
+                    let is_raced =
+                        started.any(|id| [from.memory, to.memory].contains(&Memory::Request(id)));
+                    assert!(!is_raced, "another thread could answer the request during the copy");
                     let data = self.memory(from, length).to_vec();
                     self.memory(to, length).copy_from_slice(&data);
                 }

@@ -249,8 +249,9 @@ impl Engine {
     }
 
     /// Lets a core that has paused go on, at the next [`open`](Self::open).
-    pub(crate) fn resume(&self, keeps_clean_pages: bool) {
-        self.shared.follow(self.shared.give([Event::Resume { keeps_clean_pages }]), Role::Passer);
+    pub(crate) fn resume(&self, keeps_clean_pages: bool, label: Vec<u8>) {
+        self.shared
+            .follow(self.shared.give([Event::Resume { keeps_clean_pages, label }]), Role::Passer);
     }
 
     /// With so many threads for the SSD, and for the backing store.

@@ -31,7 +31,7 @@ pub(super) enum Event {
     Complete(ActionId, Found),
     Tick,
     Change(Settings),
-    Resume { keeps_clean_pages: bool },
+    Resume { keeps_clean_pages: bool, label: Vec<u8> },
 }
 
 impl Event {
@@ -43,7 +43,7 @@ impl Event {
             Self::Change(settings) => {
                 core.change(now, settings).expect("settings are checked before they change");
             }
-            Self::Resume { keeps_clean_pages } => core.resume(keeps_clean_pages),
+            Self::Resume { keeps_clean_pages, ref label } => core.resume(keeps_clean_pages, label),
         }
     }
 }

@@ -99,6 +99,16 @@ impl FileDrive {
         }
     }
 
+    fn sync_by(&self, sync: fn(&File) -> io::Result<()>) -> io::Result<()> {
+        let mut failed = self.failed_sync.lock().unwrap_or_else(PoisonError::into_inner);
+        if failed.is_none() {
+            *failed = sync(&self.file).err();
+        }
+        failed.as_ref().map_or(Ok(()), |error| {
+            Err(io::Error::new(error.kind(), format!("a sync has failed: {error}")))
+        })
+    }
+
     fn check_range(&self, Extent { offset, length }: Extent) -> io::Result<()> {
         let end = offset.0.saturating_add(length.0);
         if end > self.size.load(Ordering::Relaxed) && end > self.size()?.0 {
@@ -169,13 +179,7 @@ impl Drive for FileDrive {
 
     /// Once it has failed, it fails for good.
     fn flush(&self) -> io::Result<()> {
-        let mut failed = self.failed_sync.lock().unwrap_or_else(PoisonError::into_inner);
-        if failed.is_none() {
-            *failed = self.file.sync_data().err();
-        }
-        failed.as_ref().map_or(Ok(()), |error| {
-            Err(io::Error::new(error.kind(), format!("a sync has failed: {error}")))
-        })
+        self.sync_by(File::sync_data)
     }
 
     fn trim(&self, extent: Extent) -> io::Result<()> {
@@ -244,6 +248,8 @@ impl Drive for FileDrive {
     }
 
     fn modified(&self) -> Option<SystemTime> {
+        // A flush does not make that time durable.
+        self.sync_by(File::sync_all).ok()?;
         self.file.metadata().ok().filter(|_| !self.is_device)?.modified().ok()
     }
 

@@ -120,13 +120,7 @@ impl Cache {
             .map_err(Error::io("find", "the markers' folder"))?;
         let (marker, found) = MarkerFile::lock(marker::path_for(&backing, folder.as_deref()))?;
         found.require_no_claim(&marker.path)?;
-        let label = Label {
-            backing: backing.name.clone(),
-            marker: marker.path.clone(),
-            marker_folder: folder,
-        };
-        let label = serde_json::to_vec(&label)
-            .map_err(|error| Error::io("name", &backing.name)(error.into()))?;
+        let label = Label::encode(&backing, &marker.path, folder)?;
         let core = Core::create(
             super::settings(&backing, None, options)?,
             size,

@@ -17,7 +17,7 @@ use crate::{Buffer, Bytes, Cache, Drive, Error, Extent, Options, PAGE, Start, St
 
 const PAGES_AT_ONCE: usize = 256;
 
-/// What never changes about a cache.
+/// What a cache's superblock says.
 #[derive(Clone, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct Description {
@@ -25,7 +25,7 @@ pub struct Description {
     pub id: u64,
     /// What it takes of the SSD.
     pub size: Bytes,
-    /// The path or name of the backing store that it was created for.
+    /// The path or name of the backing store that it was last opened with.
     pub backing: String,
     /// Where that store's marker was then.
     pub marker: PathBuf,
@@ -66,7 +66,7 @@ impl Drive for Untouched {
 fn recover(ssd: &Attached) -> Result<(Engine, Stats), Error> {
     let header = header_of(&ssd.name, &*ssd.drive)?;
     let found = Found::at(&Label::of(&header).marker)?;
-    let own = found.marker().filter(|marker| marker.cache_id == header.id.0);
+    let own = found.marker().filter(|marker| marker.is_current(&header));
     let mut opening = Opening::new(ssd.drive.size().map_err(Error::io("measure", &ssd.name))?, 0);
     (opening.note, opening.pauses) = (own.and_then(Marker::note), true);
     let core = Core::open(Settings::new(Settings::LARGEST_BACKING), opening);

@@ -1,13 +1,14 @@
 //! What a cache remembers on its SSD of where its backing store is.
 
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
 use serde::{Deserialize, Serialize};
 use tiercache_core::Header;
 
+use crate::store::Attached;
 use crate::{Bytes, Drive, Error, OpenError, PAGE};
 
-/// As of its creation.
+/// As of its last start.
 #[derive(Debug, Default, Serialize, Deserialize)]
 #[serde(default)]
 pub(super) struct Label {
@@ -18,6 +19,16 @@ pub(super) struct Label {
 }
 
 impl Label {
+    pub(super) fn encode(
+        backing: &Attached,
+        marker: &Path,
+        marker_folder: Option<PathBuf>,
+    ) -> Result<Vec<u8>, Error> {
+        let label =
+            Self { backing: backing.name.clone(), marker: marker.to_owned(), marker_folder };
+        serde_json::to_vec(&label).map_err(|error| Error::io("name", &backing.name)(error.into()))
+    }
+
     pub(super) fn of(header: &Header) -> Self {
         serde_json::from_slice(&header.label).unwrap_or_default()
     }

@@ -3,13 +3,13 @@
 //! It is not on the SSD, so it also speaks for a cache that is missing or has failed.
 
 use std::fs::{self, File};
-use std::io::{self, ErrorKind, Read, Write};
-use std::os::unix::fs::{MetadataExt, OpenOptionsExt};
+use std::io::{self, ErrorKind, Read};
+use std::os::unix::fs::{FileExt, MetadataExt, OpenOptionsExt};
 use std::path::{Path, PathBuf};
 use std::sync::{Mutex, MutexGuard, PoisonError};
 
 use serde::{Deserialize, Serialize};
-use tiercache_core::{CacheId, Note};
+use tiercache_core::{CacheId, Header, Note};
 
 use super::fingerprint::Fingerprint;
 use crate::file::{self, sync_folder_of};
@@ -29,6 +29,8 @@ pub(crate) struct Marker {
     pub(crate) cache: String,
     pub(crate) cache_id: u64,
     pub(crate) generation: u64,
+    /// The nonce of its last start with this store, and that of one which may be under way.
+    pub(crate) starts: [u64; 2],
     pub(crate) may_be_dirty: bool,
     pub(crate) mode: Mode,
     pub(crate) dirty_limit: f64,
@@ -39,6 +41,11 @@ pub(crate) struct Marker {
 }
 
 impl Marker {
+    /// Whether it tells of this cache's last start. If not, nothing in it is known to hold.
+    pub(super) fn is_current(&self, cache: &Header) -> bool {
+        self.cache_id == cache.id.0 && self.starts.contains(&cache.nonce)
+    }
+
     pub(super) fn note(&self) -> Option<Note> {
         let extent = |&(offset, length): &(u64, u64)| Extent::new(Bytes(offset), Bytes(length));
         Some(Note { dirty: self.only_on_ssd.as_ref()?.iter().map(extent).collect() })
@@ -181,13 +188,28 @@ impl MarkerFile {
         let mut marker = held.1.clone();
         change(&mut marker);
         marker.version = VERSION;
+        let mut text = [serde_json::to_vec_pretty(&marker)?, vec![b'\n']].concat();
         let next = self.path.with_added_extension("new");
-        let mut file = open_locked(&next)?;
-        file.set_len(0)?;
-        file.write_all(&[serde_json::to_vec_pretty(&marker)?, vec![b'\n']].concat())?;
-        file.sync_all()?;
-        fs::rename(&next, &self.path)?;
-        *held = (file, marker);
+        let replace = || {
+            let file = open_locked(&next)?;
+            file.set_len(0)
+                .and_then(|()| file.write_all_at(&text, 0))
+                .and_then(|()| file.sync_all())?;
+            fs::rename(&next, &self.path).map(|()| file)
+        };
+        match replace() {
+            Ok(file) => held.0 = file,
+            // A full file system must not lock dirty data in. If this is torn, the marker counts as damaged.
+            Err(error)
+                if matches!(error.kind(), ErrorKind::StorageFull | ErrorKind::QuotaExceeded) =>
+            {
+                let _it_may_not_be_there = fs::remove_file(&next);
+                text.resize(text.len().max(held.0.metadata()?.len() as usize), b' ');
+                held.0.write_all_at(&text, 0).and_then(|()| held.0.sync_all())?;
+            }
+            Err(error) => return Err(error),
+        }
+        held.1 = marker;
         sync_folder_of(&self.path)
     }
 

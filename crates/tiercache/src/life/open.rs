@@ -6,7 +6,7 @@ use tiercache_core::{Core, Header, Opening};
 
 use super::create::random;
 use super::label::{Label, header_of};
-use super::marker::{self, Marker, MarkerFile};
+use super::marker::{self, Found, Marker, MarkerFile};
 use crate::cache::Parts;
 use crate::engine::Engine;
 use crate::store::Attached;
@@ -17,15 +17,19 @@ fn change_since(
     header: &Header,
     backing: &Attached,
     recovered: &Core,
-) -> Result<Option<Change>, Error> {
+) -> Option<Change> {
     match marker {
-        None => Ok(Some(Change::NoMarker)),
-        Some(marker) if marker.cache_id != header.id.0 => Ok(Some(Change::OtherCache)),
-        Some(marker) if marker.generation > header.generation => Ok(Some(Change::OlderCopy)),
-        Some(marker) => marker
-            .backing
-            .change_of(&*backing.drive, recovered)
-            .map_err(Error::io("read", &backing.name)),
+        None => Some(Change::NoMarker),
+        Some(marker) if marker.cache_id != header.id.0 => Some(Change::OtherCache),
+        Some(marker) if marker.generation > header.generation => Some(Change::OlderCopy),
+        Some(marker) if !marker.is_current(header) => Some(Change::UsedElsewhere),
+        // A bad sector must not lock dirty data in.
+        Some(marker) => {
+            marker.backing.change_of(&*backing.drive, recovered).unwrap_or_else(|error| {
+                tracing::warn!("cannot read a sample of {}: {error}", backing.name);
+                Some(Change::Content)
+            })
+        }
     }
 }
 
@@ -42,12 +46,19 @@ impl Cache {
         let ssd = ssd.into().attach(options.direct_io)?;
         let header = header_of(&ssd.name, &*ssd.drive)?;
         let backing = backing.into().attach(options.direct_io)?;
-        let folder = marker::folder_for(&backing, Label::of(&header).marker_folder);
+        let label = Label::of(&header);
+        let folder = marker::folder_for(&backing, label.marker_folder);
         let (marker, found) = MarkerFile::lock(marker::path_for(&backing, folder.as_deref()))?;
-        let own = found.marker().filter(|marker| marker.cache_id == header.id.0);
+        // If the store has moved without its marker, that may still tell of a failed SSD.
+        let left_behind = Found::at(&label.marker).unwrap_or(Found::Nothing);
+        let own = [found.marker(), left_behind.marker()]
+            .into_iter()
+            .flatten()
+            .find(|marker| marker.is_current(&header));
 
         let ssd_size = ssd.drive.size().map_err(Error::io("measure", &ssd.name))?;
-        let mut opening = Opening::new(ssd_size, random()?);
+        let nonce = random()?;
+        let mut opening = Opening::new(ssd_size, nonce);
         (opening.note, opening.pauses) = (own.and_then(Marker::note), true);
         let core = Core::open(super::settings(&backing, own, options)?, opening);
         let marker = Arc::new(marker);
@@ -58,17 +69,21 @@ impl Cache {
         super::run_start(&engine, &ssd.name, &backing.name)?;
 
         // No other thread has been started, so holding the core across I/O keeps nobody waiting.
-        let change =
-            engine.with_core(|core| change_since(found.marker(), &header, &backing, core))?;
+        let change = engine.with_core(|core| change_since(found.marker(), &header, &backing, core));
         let dirty = engine.with_core(|core| core.stats().dirty);
         match (change, found.marker().filter(|last| last.may_be_dirty)) {
             (Some(Change::OtherCache), Some(last)) => return Err(last.claim(&marker.path)),
             _ if options.adopt => {}
-            (Some(Change::OlderCopy), Some(last)) => return Err(last.claim(&marker.path)),
+            (Some(Change::OlderCopy | Change::UsedElsewhere), Some(last)) => {
+                return Err(last.claim(&marker.path));
+            }
             (Some(change), _) if dirty > Bytes(0) => return Err(Error::Changed { change, dirty }),
             _ => {}
         }
-        engine.resume(change.is_none());
+        if change.is_none() {
+            marker.save(|marker| marker.starts = [header.nonce, nonce])?;
+        }
+        engine.resume(change.is_none(), Label::encode(&backing, &marker.path, folder)?);
         let opened = super::run_start(&engine, &ssd.name, &backing.name)?;
         let start = opened.map(|opened| Start::of(&opened, change)).unwrap_or_default();
         let earlier = own.map(|marker| marker.totals).unwrap_or_default();

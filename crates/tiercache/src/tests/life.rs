@@ -205,6 +205,35 @@ fn a_clean_stop_keeps_everything_even_if_the_folder_is_moved_and_remove_leaves_t
 }
 
 #[test]
+fn dirty_data_for_one_store_never_reaches_another_that_the_cache_has_had() {
+    let (files, other) = (Files::new(), Files::new());
+    drop(used(&files, Mode::Through));
+    Cache::open(&files.cache, &other.data, &options(Mode::Back))
+        .unwrap()
+        .write_at(&[5], Bytes(0))
+        .unwrap();
+    assert_eq!(
+        Path::new(&Cache::describe(&files.cache).unwrap().backing),
+        other.data.canonicalize().unwrap()
+    );
+    assert!(matches!(files.open(), Err(Error::Changed { change: Change::UsedElsewhere, .. })));
+}
+
+#[test]
+fn a_marker_that_is_left_behind_still_voids_what_a_failed_ssd_held() {
+    let (files, moved) = (Files::new(), Files::new());
+    used(&files, Mode::Back).kill();
+    let noted = fs::read_to_string(&files.marker)
+        .unwrap()
+        .replace("\"only_on_ssd\": null", "\"only_on_ssd\": []");
+    fs::write(&files.marker, noted).and_then(|()| fs::rename(&files.data, &moved.data)).unwrap();
+    assert_eq!(
+        Cache::open(&files.cache, &moved.data, &Options::default()).unwrap().stats().cached,
+        Bytes(0)
+    );
+}
+
+#[test]
 fn a_check_finds_each_damaged_page_and_changes_nothing() {
     let files = Files::new();
     fs::write(&files.data, vec![7; 2 * MIB as usize]).unwrap();

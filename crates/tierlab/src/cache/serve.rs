@@ -134,10 +134,9 @@ pub(super) fn serve(arguments: &Serve) -> Result<(), Error> {
     let metrics = arguments.metrics.map(|address| bind(address, arguments)).transpose()?;
     let (listeners, names): (Vec<_>, Vec<_>) = listeners(arguments)?.into_iter().unzip();
     let guarded = daemon::guard_against_memory_pressure();
-    let (cache, backing) = open(&arguments.open, Some(&arguments.settings))?;
-    let (cache, mut description) =
+    let (cache, _) = open(&arguments.open, Some(&arguments.settings))?;
+    let (cache, description) =
         (Arc::new(cache), Cache::describe(&arguments.open.cache).map_err(explain)?);
-    description.backing = backing;
 
     let recorder =
         arguments.record.as_deref().map(Recorder::start).transpose().map_err(Error::failed)?;

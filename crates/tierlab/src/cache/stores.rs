@@ -62,7 +62,7 @@ pub(super) fn explain(error: tiercache::Error) -> Error {
             Error::bad_input(format!("{error}; `--overwrite` destroys that"))
         }
         Changed { .. } => Error::bad_input(format!(
-            "{error}. If this is the right store, and nothing has written to it without the cache, `--adopt` goes on"
+            "{error}. If this is the right store for that data, nothing has written to it without the cache, and the SSD has not failed in use, `--adopt` goes on"
         )),
         _ => Error::bad_input(error),
     }

@@ -94,7 +94,7 @@ fn rate_of(threads: u64, length: u64, call: Call<'_>) -> Result<Cost> {
     Ok(Cost { wall_s: start.elapsed().as_secs_f64() / calls? as f64, ..Cost::default() })
 }
 
-fn show_rates(case: String, ours: &Cost, other: &Cost, least: f64) {
+pub(super) fn show_rates(case: String, ours: &Cost, other: &Cost, least: f64) {
     let [ratio, target] = [other.wall_s / ours.wall_s, least];
     let [ours, other] = [ours, other].map(|cost| format!("{:.0}/s", 1.0 / cost.wall_s));
     Finding { case, ours, other, ratio, target: Target::AtLeast(target) }.print();
@@ -145,12 +145,29 @@ pub(super) fn commits(rig: &Rig) -> Result<()> {
         bench.file.write_all_at(data, (4 << 30) - CACHED + number * PAGE.0 % CACHED)?;
         bench.file.sync_data()
     };
-    let [one, bare, many] =
-        rig.medians([&|| rate_of(1, PAGE.0, commit), &|| rate_of(1, PAGE.0, bare), &|| {
-            rate_of(16, PAGE.0, commit)
-        }])?;
-    show_rates("A write and a flush, beside `pwrite` and `fdatasync`".into(), &one, &bare, 0.8);
+    let with_a_record: Call<'_> = &|data, number| {
+        bench.file.write_all_at(data, (4 << 30) - 2 * CACHED + number * PAGE.0 % CACHED)?;
+        bare(data, number)
+    };
+    let [one, many, plain, plain_many, floor] =
+        [(1, commit), (16, commit), (1, bare), (16, bare), (1, with_a_record)]
+            .map(|(threads, call)| move || rate_of(threads, PAGE.0, call));
+    let [one, many, plain, plain_many, floor] =
+        rig.medians([&one, &many, &plain, &plain_many, &floor])?;
+    show_rates("A write and a flush, beside `pwrite` and `fdatasync`".into(), &one, &plain, 0.8);
+    show_rates(
+        "The same beside two `pwrite`s, for the data and its record, and `fdatasync`".into(),
+        &one,
+        &floor,
+        0.8,
+    );
     show_rates("The same on 16 threads, beside one".into(), &many, &one, 8.0);
+    show_rates(
+        "The same on 16 threads, beside `pwrite` and `fdatasync` on 16".into(),
+        &many,
+        &plain_many,
+        0.8,
+    );
     Ok(())
 }
 

@@ -26,7 +26,9 @@ fn set_up(cache: &Settings<'_>) -> String {
         test -z \"$(wipefs {flash} || echo unreadable)\"
         tierlab cache create {flash} --overwrite --backing /dev/DISK --size {size}MiB --write {mode}
         mkdir -p /etc/tiercache
-        printf 'CACHE=%s\\nSECTOR_SIZE=%s\\n' {flash} $(blockdev --getss /dev/DISK) > {CONFIGURATION}
+        # By a name that leads to the same SSD after a reboot.
+        by_id=$(udevadm settle; udevadm info --root --query=symlink {flash} | tr ' ' '\\n' | grep /by-id/ | head -n 1)
+        printf 'CACHE=%s\\nSECTOR_SIZE=%s\\n' ${{by_id:-{flash}}} $(blockdev --getss /dev/DISK) > {CONFIGURATION}
         echo \"$unit\" > /etc/systemd/system/tiercache@.service
         systemctl enable --now {SERVICE}
         # Now mount /dev/nbd0 by that name, never by its UUID or label, which the bare disk has too.

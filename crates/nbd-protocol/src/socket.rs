@@ -116,9 +116,12 @@ impl Socket {
         Ok(Self::new(result?.into()))
     }
 
-    pub(crate) fn wait_for(&self, event: PollFlags, deadline: Instant) -> io::Result<()> {
+    /// With no deadline it waits for good.
+    pub(crate) fn wait_for(&self, event: PollFlags, deadline: Option<Instant>) -> io::Result<()> {
         let wait = || {
-            let left = Timespec::try_from(deadline.saturating_duration_since(Instant::now())).ok();
+            let left = deadline.and_then(|end| {
+                Timespec::try_from(end.saturating_duration_since(Instant::now())).ok()
+            });
             poll(&mut [PollFd::new(&self.0, event)], left.as_ref())
         };
         match retry_on_intr(wait)? {
@@ -127,18 +130,16 @@ impl Socket {
         }
     }
 
-    /// With no deadline it waits for good.
+    /// It waits in `poll`, since Linux wakes a blocked `recv` whenever the other side takes what we have sent.
     pub(crate) fn receive(
         &self,
         buffer: &mut [u8],
         deadline: Option<Instant>,
     ) -> io::Result<usize> {
-        let flags = if deadline.is_some() { RecvFlags::DONTWAIT } else { RecvFlags::empty() };
         loop {
-            match (net::recv(&self.0, &mut *buffer, flags), deadline) {
-                (Err(Errno::AGAIN), Some(deadline)) => self.wait_for(PollFlags::IN, deadline)?,
-                (Err(Errno::INTR), _) => {}
-                (result, _) => return Ok(result?.0),
+            match net::recv(&self.0, &mut *buffer, RecvFlags::DONTWAIT) {
+                Err(Errno::AGAIN | Errno::INTR) => self.wait_for(PollFlags::IN, deadline)?,
+                result => return Ok(result?.0),
             }
         }
     }
@@ -163,7 +164,7 @@ impl Socket {
             if pieces.is_empty() {
                 return Ok(());
             }
-            self.wait_for(PollFlags::OUT, deadline)?;
+            self.wait_for(PollFlags::OUT, Some(deadline))?;
         }
     }
 

@@ -5,7 +5,7 @@ use std::io::{self, ErrorKind};
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
-use crate::file::stable_path;
+use crate::file::{Access, stable_path};
 use crate::{Drive, Error, FileDrive};
 
 /// The path of a file or block device, or a [`Drive`] of your own. Any path turns into one.
@@ -44,8 +44,12 @@ impl Store {
         self.attach_by(|path| FileDrive::open(path, direct_io))
     }
 
-    pub(crate) fn attach_to_read(&self, direct_io: bool) -> Result<Attached, Error> {
-        self.attach_by(|path| FileDrive::open_as(path, direct_io, false))
+    pub(crate) fn attach_to_read(
+        &self,
+        direct_io: bool,
+        access: Access,
+    ) -> Result<Attached, Error> {
+        self.attach_by(|path| FileDrive::open_as(path, direct_io, access))
     }
 
     fn attach_by(&self, open: impl Fn(&Path) -> io::Result<FileDrive>) -> Result<Attached, Error> {

@@ -307,3 +307,56 @@ fn compare_shows_one_lifetime_and_none_above_twenty_years() {
             && in_full.contains("of the drive at its full size")
     );
 }
+
+#[test]
+fn tiercache_stands_beside_the_best_of_linux_with_its_scripts_and_is_called_new() {
+    let folder = folder(&skewed(4096));
+    for (mode, scheme) in [("through", "tiercache"), ("back", "tiercache-writeback")] {
+        let line = advise(&format!("--flushes every-write --write {mode}"));
+        let (advice, text) = (folder.json(&line), folder.output(&line));
+        let (ours, linux) = (&advice["tiercache"], &advice["deploy"]);
+        assert_eq!(
+            (&ours["scheme"], &ours["flash_bytes"]),
+            (&scheme.into(), &linux["flash_bytes"])
+        );
+        assert!(script(&advice, "tiercache", "commands").contains(&format!("MiB --write {mode}")));
+        assert_eq!(
+            script(&advice, "tiercache", "commands").contains("mdadm --create"),
+            mode == "back"
+        );
+        assert!(
+            ["check", "undo", "recover"]
+                .iter()
+                .all(|name| script(&advice, "tiercache", name).contains("systemctl"))
+        );
+        assert!(
+            text.contains("It is new, and runs in user space")
+                && text.contains(&format!("To set up {scheme},"))
+        );
+        let lead = number(ours, "time_saved") - number(linux, "time_saved");
+        assert!(lead < 0.1 && !text.starts_with("Use tiercache"), "{lead}");
+    }
+}
+
+#[test]
+fn tiercache_comes_first_where_it_is_clearly_better() {
+    // Each region of 64 KiB is read in four pieces, far apart in time, and never again.
+    let read = |n: u64| {
+        (
+            'r',
+            (scattered(n / 400 * 100 + n % 100, 1 << 20) << 16) + (n / 100 % 4 * 3 % 4) * 16_384,
+            4096,
+        )
+    };
+    let folder = folder(&trace((0..8000).map(read)));
+    let (advice, text) = (folder.json(&advise("")), folder.output(&advise("")));
+    assert!(
+        number(&advice, "tiercache.time_saved") >= number(&advice, "facts.most_time_saved") + 0.1
+    );
+    assert!(
+        text.starts_with("Use tiercache in write-through mode")
+            && text.contains("that Linux ships"),
+        "{text}"
+    );
+    assert_eq!(text.find("To set up"), text.find("To set up tiercache"));
+}

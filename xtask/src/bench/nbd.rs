@@ -72,7 +72,13 @@ impl Served {
 
     /// All its data is written in large pieces, and flushed.
     fn warmed(self) -> Result<Self> {
-        self.fio("--rw=randwrite --bs=1M --end_fsync=1").map(|_| self)
+        let (client, piece) = (Client::connect(Uri::unix(socket(&self.folder)))?, vec![1; 1 << 20]);
+        // From the end, since a long stream would go past the cache.
+        (0..DATA >> 20)
+            .rev()
+            .try_for_each(|number| client.write_at(&piece, Bytes(number << 20)))?;
+        client.flush()?;
+        Ok(self)
     }
 
     fn cpu_s(&self) -> Result<f64> {

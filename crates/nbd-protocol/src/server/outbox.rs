@@ -141,7 +141,7 @@ impl Outbox {
                 continue;
             };
             drop(waiting);
-            let has_room = self.socket.wait_for(PollFlags::OUT, since + patience);
+            let has_room = self.socket.wait_for(PollFlags::OUT, Some(since + patience));
             waiting = lock(&self.waiting);
             match has_room {
                 Ok(()) => self.send_what_fits(&mut waiting),

@@ -9,7 +9,7 @@ use std::os::unix::fs::{FileExt, FileTypeExt, MetadataExt, OpenOptionsExt};
 use std::path::Path;
 use std::sync::atomic::{AtomicU64, Ordering};
 use std::sync::{Mutex, PoisonError};
-use std::time::{SystemTime, UNIX_EPOCH};
+use std::time::{Duration, Instant, SystemTime, UNIX_EPOCH};
 
 pub(crate) use device::stable_path;
 use direct::Direct;
@@ -22,6 +22,17 @@ use crate::{Bytes, Drive, Extent, PAGE, Room, Run};
 /// File systems that punch holes, by the numbers of `statfs`: ext4, XFS, Btrfs, F2FS, ZFS and tmpfs.
 const PUNCH_HOLES: [u32; 6] =
     [0xef53, 0x5846_5342, 0x9123_683e, 0xf2f5_2010, 0x2fc1_2fc1, 0x0102_1994];
+
+/// Whoever only looks at a drive has it for a moment.
+const BUSY_PATIENCE: Duration = Duration::from_secs(1);
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Access {
+    Write,
+    Read,
+    /// It must not be in use now, but nobody is kept out later.
+    Peek,
+}
 
 /// A file or a block device, which nobody else can open as one meanwhile.
 ///
@@ -41,7 +52,18 @@ pub struct FileDrive {
 impl FileDrive {
     /// Opens one that exists. With `direct_io` it bypasses the page cache, where the file system can.
     pub fn open(path: impl AsRef<Path>, direct_io: bool) -> io::Result<Self> {
-        let drive = Self::open_as(path.as_ref(), direct_io, true)?;
+        let start = Instant::now();
+        let drive = loop {
+            match Self::open_as(path.as_ref(), direct_io, Access::Write) {
+                Err(error)
+                    if error.kind() == ErrorKind::ResourceBusy
+                        && start.elapsed() < BUSY_PATIENCE =>
+                {
+                    std::thread::sleep(BUSY_PATIENCE / 100);
+                }
+                result => break result?,
+            }
+        };
         if !drive.is_direct() {
             // After a failed sync, the page cache may show what never reached the drive.
             drive.flush()?;
@@ -50,22 +72,26 @@ impl FileDrive {
         Ok(drive)
     }
 
-    pub(crate) fn open_as(path: &Path, direct_io: bool, is_writable: bool) -> io::Result<Self> {
+    pub(crate) fn open_as(path: &Path, direct_io: bool, access: Access) -> io::Result<Self> {
+        if access == Access::Peek {
+            Self::open_as(path, false, Access::Read)?;
+        }
         let kind = path.metadata()?.file_type();
         let is_device = kind.is_block_device();
         if !is_device && !kind.is_file() {
             let cause = "it is neither a file nor a block device";
             return Err(io::Error::new(ErrorKind::InvalidInput, cause));
         }
-        let exclusive = if is_device { OFlags::EXCL } else { OFlags::empty() };
+        let exclusive =
+            if is_device && access != Access::Peek { OFlags::EXCL } else { OFlags::empty() };
         let mut options = File::options();
-        options.read(true).write(is_writable).custom_flags(exclusive.bits() as i32);
+        options.read(true).write(access == Access::Write).custom_flags(exclusive.bits() as i32);
         let file = options.open(path).map_err(|error| match error.kind() {
             ErrorKind::ResourceBusy => io::Error::new(error.kind(), "it is mounted, or in use"),
             _ => error,
         })?;
         // udev takes such a lock on a device for a moment, whenever that has been written.
-        if !is_device {
+        if !is_device && access != Access::Peek {
             lock(&file)?;
         }
         let file_system = rustix::fs::fstatfs(&file)?.f_type as u32;

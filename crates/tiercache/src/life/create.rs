@@ -15,7 +15,9 @@ use crate::cache::Parts;
 use crate::engine::Engine;
 use crate::file::sync_folder_of;
 use crate::store::Attached;
-use crate::{Buffer, Bytes, Cache, Drive, Error, Extent, OpenError, Options, Start, Store, Totals};
+use crate::{
+    Buffer, Bytes, Cache, Drive, Error, Extent, OpenError, Options, PAGE, Start, Store, Totals,
+};
 
 /// The headers of partition tables, arrays, volumes and file systems lie within this of a device's ends.
 const END_BYTES: u64 = 4 << 20;
@@ -32,7 +34,7 @@ pub(super) fn random() -> Result<u64, Error> {
 }
 
 fn is_zero(bytes: &[u8]) -> bool {
-    bytes.iter().all(|&byte| byte == 0)
+    bytes.chunks(PAGE.0 as usize).all(|page| *page == [0; PAGE.0 as usize][..page.len()])
 }
 
 fn is_all_zeroes(file: &dyn Drive) -> io::Result<bool> {

@@ -11,7 +11,7 @@ use tiercache_core::{CachedPage, Core, Header, Opening, Settings};
 use super::label::{Label, header_of, read_header};
 use super::marker::{self, Found, Marker, MarkerFile};
 use crate::engine::{Drives, Engine};
-use crate::file::sync_folder_of;
+use crate::file::{Access, sync_folder_of};
 use crate::store::Attached;
 use crate::{Buffer, Bytes, Cache, Drive, Error, Extent, Options, PAGE, Start, Stats, Store};
 
@@ -154,8 +154,10 @@ impl Cache {
     }
 
     /// Tells what a cache that is not open holds. It changes nothing, and needs no backing store.
+    ///
+    /// It keeps nobody from opening the cache meanwhile, and may then fail.
     pub fn inspect(ssd: impl Into<Store>, options: &Options) -> Result<Stats, Error> {
-        Ok(recover(&ssd.into().attach_to_read(options.direct_io)?)?.1)
+        Ok(recover(&ssd.into().attach_to_read(options.direct_io, Access::Peek)?)?.1)
     }
 
     /// The same, and verifies the checksum of every page. `progress` gets the bytes done, and all.
@@ -164,7 +166,7 @@ impl Cache {
         options: &Options,
         mut progress: impl FnMut(Bytes, Bytes),
     ) -> Result<Findings, Error> {
-        let ssd = ssd.into().attach_to_read(options.direct_io)?;
+        let ssd = ssd.into().attach_to_read(options.direct_io, Access::Read)?;
         let (engine, mut stats) = recover(&ssd)?;
         let (mut lost, mut damaged_clean, mut done, mut data) =
             (Vec::new(), Bytes(0), Bytes(0), Buffer::default());
@@ -195,7 +197,7 @@ impl Cache {
         options: &Options,
         loses_dirty_data: bool,
     ) -> Result<(), Error> {
-        let backing = backing.into().attach_to_read(options.direct_io)?;
+        let backing = backing.into().attach_to_read(options.direct_io, Access::Read)?;
         let folder = marker::folder_for(&backing, options.marker_folder.clone());
         let (marker, found) = MarkerFile::lock(marker::path_for(&backing, folder.as_deref()))?;
         if !loses_dirty_data {

@@ -234,6 +234,22 @@ fn a_marker_that_is_left_behind_still_voids_what_a_failed_ssd_held() {
 }
 
 #[test]
+fn looking_at_a_cache_again_and_again_does_not_keep_it_from_opening() {
+    let (files, is_open) = (Files::new(), std::sync::atomic::AtomicBool::new(false));
+    drop(used(&files, Mode::Back));
+    std::thread::scope(|scope| {
+        scope.spawn(|| {
+            while !is_open.load(std::sync::atomic::Ordering::SeqCst) {
+                let _it_is_in_use_at_times = Cache::inspect(&files.cache, &Options::default());
+            }
+        });
+        let opened = (0..10).try_for_each(|_| files.open().map(drop));
+        is_open.store(true, std::sync::atomic::Ordering::SeqCst);
+        opened.unwrap();
+    });
+}
+
+#[test]
 fn a_check_finds_each_damaged_page_and_changes_nothing() {
     let files = Files::new();
     fs::write(&files.data, vec![7; 2 * MIB as usize]).unwrap();

@@ -2,7 +2,7 @@
 
 use std::path::{Path, PathBuf};
 
-const ALLOWED: [(&str, &[&str]); 14] = [
+const ALLOWED: [(&str, &[&str]); 16] = [
     ("page-device", &[]),
     ("cachepolicy", &["page-device"]),
     ("nand-model", &["page-device"]),
@@ -12,6 +12,8 @@ const ALLOWED: [(&str, &[&str]); 14] = [
     ("linux-caches", &["page-device", "cachepolicy"]),
     ("timing", &["page-device", "cachepolicy"]),
     ("tiercache-core", &["page-device"]),
+    ("tiercache", &["page-device", "tiercache-core"]),
+    ("nbd-protocol", &["tiercache"]),
     ("workloads", &["page-device"]),
     (
         "harness",
@@ -29,7 +31,7 @@ const ALLOWED: [(&str, &[&str]); 14] = [
         ],
     ),
     ("report", &["harness"]),
-    ("tierlab", &["harness", "report", "workloads", "page-device"]),
+    ("tierlab", &["harness", "report", "workloads", "page-device", "tiercache", "nbd-protocol"]),
     ("python", &["tierlab", "harness", "workloads", "cachepolicy", "page-device"]),
 ];
 

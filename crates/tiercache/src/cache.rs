@@ -248,6 +248,7 @@ impl Drop for Cache {
         if let Err(error) = self.close() {
             tracing::error!("{error}");
         }
+        self.parts.marker.unlock();
     }
 }
 

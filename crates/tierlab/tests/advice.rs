@@ -349,7 +349,7 @@ fn tiercache_comes_first_where_it_is_clearly_better() {
         )
     };
     let folder = folder(&trace((0..8000).map(read)));
-    let (advice, text) = (folder.json(&advise("")), folder.output(&advise("")));
+    let (advice, text) = (folder.json("advise t.csv"), folder.output("advise t.csv"));
     assert!(
         number(&advice, "tiercache.time_saved") >= number(&advice, "facts.most_time_saved") + 0.1
     );

@@ -182,6 +182,7 @@ fn the_saved_advice_gives_every_row_again() {
         "all_on_ssd",
         "in_place",
         "provisioned",
+        "tiercache",
     ];
     let rows: Vec<_> = rows.into_iter().filter(|row| advice.get(row).is_some()).collect();
     assert!(rows.len() >= 6);

@@ -327,6 +327,8 @@ fn tiercache_as_second_choice(advice: &Advice, ours: &Setup) -> String {
         "does not meet the limits"
     } else if !ours.design.helps() {
         "does not help enough either"
+    } else if ours.design.lifetime_years.is_some_and(|life| life < USUAL_WARRANTY_YEARS) {
+        "would wear the SSD out within five years"
     } else if ours.design.time_saved > to_beat + CLEAR_LEAD {
         "is faster, but not clearly the better choice"
     } else {

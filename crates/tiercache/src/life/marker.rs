@@ -217,6 +217,11 @@ impl MarkerFile {
         self.update(change).map_err(Error::io("write the marker", self.path.display()))
     }
 
+    /// For a thread that outlasts its cache, as one does whose callback has dropped that.
+    pub(crate) fn unlock(&self) {
+        let _it_goes_with_the_file_too = self.held().0.unlock();
+    }
+
     pub(crate) fn remove(&self) -> Result<(), Error> {
         let removed = fs::remove_file(&self.path).and_then(|()| sync_folder_of(&self.path));
         removed.map_err(Error::io("remove the marker", self.path.display()))

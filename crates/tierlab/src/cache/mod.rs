@@ -1,6 +1,7 @@
 //! `tierlab cache`: tiercache as a block device.
 
 mod arguments;
+mod check;
 mod control;
 mod daemon;
 mod drain;
@@ -22,7 +23,6 @@ use harness::Error;
 use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
 use page_device::Bytes;
 use report::internal::{bytes, printable};
-use serde::Serialize;
 use status::Status;
 use stores::{backing_store, explain, open, options};
 use tiercache::{Cache, Options};
@@ -38,7 +38,7 @@ pub(crate) fn execute(command: Command) -> Result<(), Error> {
         Command::Serve(arguments) => serve::serve(&arguments),
         Command::Status(arguments) => status(&arguments),
         Command::Drain(arguments) => drain::drain(&arguments.open),
-        Command::Check(arguments) => check(&arguments),
+        Command::Check(arguments) => check::check(&arguments),
         Command::Remove(arguments) => remove(&arguments),
         Command::Unit => unit(),
     }
@@ -90,53 +90,6 @@ fn status(arguments: &Look) -> Result<(), Error> {
         )?,
     };
     if arguments.json { print_json(&status) } else { print(&status.text()) }
-}
-
-#[derive(Serialize)]
-struct Checked {
-    is_sound: bool,
-    damaged_clean_bytes: u64,
-    has_damaged_records: bool,
-    #[serde(flatten)]
-    status: Status,
-}
-
-fn check(arguments: &Look) -> Result<(), Error> {
-    Control::of(&arguments.cache)?.require_no_server()?;
-    let bar = progress_bar("checking", Bytes(0));
-    let progress = |done: Bytes, all: Bytes| {
-        bar.update(|state| (state.set_len(all.0), state.set_pos(done.0)).1)
-    };
-    let found = Cache::check(&arguments.cache, &Options::default(), progress).map_err(explain)?;
-    drop(bar);
-    let (status, clean) = (Status::at_rest(&arguments.cache, &found.stats)?, found.damaged_clean.0);
-    let has_damaged_records = found.stats.start.was_damaged;
-    let faults = [
-        (!status.lost.is_empty())
-            .then(|| format!("dirty data is damaged: {}", status.lost_in_words())),
-        (clean > 0).then(|| {
-            format!(
-                "{} of clean data is damaged, and will be read from the backing store",
-                bytes(clean)
-            )
-        }),
-        has_damaged_records.then(|| {
-            "its records are damaged; nothing was dirty, so it will start empty".to_owned()
-        }),
-    ];
-    let faults: Vec<_> = faults.into_iter().flatten().collect();
-    if arguments.json {
-        print_json(&Checked {
-            is_sound: faults.is_empty(),
-            damaged_clean_bytes: clean,
-            has_damaged_records,
-            status,
-        })?;
-    } else if faults.is_empty() {
-        let [all, dirty] = [status.cached_bytes, status.dirty_bytes].map(bytes);
-        say(&format!("Every checksum is right, in {all} of data, of which {dirty} is dirty."))?;
-    }
-    if faults.is_empty() { Ok(()) } else { Err(Error::failed(faults.join("; "))) }
 }
 
 fn remove(arguments: &Remove) -> Result<(), Error> {

@@ -162,8 +162,11 @@ fn it_serves_tcp_and_metrics_on_loopback_and_records_a_trace_that_advise_reads()
         assert!(page.lines().any(|found| found == line), "{line} in {page}");
     }
     assert!(served.stop().contains("Recorded 2 requests to trace.tlt.zst."));
-    let facts = folder.json("run disk-only --trace trace.tlt.zst")["workload"].clone();
-    assert_eq!((number(&facts, "requests"), number(&facts, "flush_requests")), (2.0, 1.0));
+    let facts = folder.json("inspect trace.tlt.zst");
+    assert_eq!(
+        ["read_requests", "write_requests", "flush_requests"].map(|key| number(&facts, key)),
+        [1.0; 3]
+    );
     assert_eq!(folder.json("advise trace.tlt.zst")["facts"]["knows_flushes"], true);
 }
 

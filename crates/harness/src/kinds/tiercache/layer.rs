@@ -105,7 +105,9 @@ impl<P: Payload> Device<P> for Tiercache<P> {
     fn read(&mut self, page: PageId, meter: &mut Meter) -> Result<P, DeviceError> {
         let (rest, continues) = self.continuations.rest_from(IoKind::Read, page, meter);
         if !continues || self.ahead.1.is_empty() || self.ahead.0 != page {
-            let count = if self.holds(page) { 1 } else { rest.pages.min(LONGEST) };
+            let room =
+                self.describe().capacity.map_or(LONGEST, |pages| pages.saturating_sub(page.0));
+            let count = if self.holds(page) { 1 } else { rest.pages.min(room.clamp(1, LONGEST)) };
             let cached: Vec<_> = (0..count).map(|gap| self.holds(PageId(page.0 + gap))).collect();
             let mut data = vec![P::blank(); count as usize];
             self.transfer(Io::new(IoKind::Read, page, count), &mut data, meter)?;

@@ -139,6 +139,12 @@ impl Core {
         Self::create_as(settings, Layout::of(size)?, id, label)
     }
 
+    /// For the simulator, whose sample of a trace gets that share of the cache. It is no stable interface.
+    #[doc(hidden)]
+    pub fn create_model(settings: Settings, size: Bytes, id: CacheId) -> Result<Self, OpenError> {
+        Self::create_as(settings, Layout::of_a_model(size)?, id, &[])
+    }
+
     pub(crate) fn create_as(
         settings: Settings,
         layout: Layout,

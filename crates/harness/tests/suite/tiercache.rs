@@ -14,12 +14,23 @@ fn run(name: &str, keys: &[&str]) -> Outcome {
 
 #[test]
 fn every_read_is_right_and_every_write_to_the_ssd_is_counted() {
-    let workload = "workload = { generator = 'server', size = '256MiB', requests = 6000, flushes = 50 }";
+    let workload =
+        "workload = { generator = 'server', size = '256MiB', requests = 6000, flushes = 50 }";
     for name in PRESETS {
-        let outcome = run(name, &[workload, "verify = true", "finish = 'drain'", "layers.cache.size = '8MiB'"]);
+        let outcome = run(
+            name,
+            &[workload, "verify = true", "finish = 'drain'", "layers.cache.size = '8MiB'"],
+        );
         let (layer, cache) = (&outcome.layers["cache"], outcome.flash_cache().unwrap());
-        assert_eq!((cache.flash_writes, cache.dirty_pages), (Some(outcome.layers["ssd"].writes), 0));
-        assert!(cache.evictions > 0 && layer.counters["moved_pages"] > 0 && layer.counters["metadata_writes"] > 0);
+        assert_eq!(
+            (cache.flash_writes, cache.dirty_pages),
+            (Some(outcome.layers["ssd"].writes), 0)
+        );
+        assert!(
+            cache.evictions > 0
+                && layer.counters["moved_pages"] > 0
+                && layer.counters["metadata_writes"] > 0
+        );
         assert_eq!(cache.write_backs > 0, name == "tiercache-writeback");
     }
 }
@@ -34,19 +45,33 @@ fn a_commit_in_write_back_is_one_page_of_journal_and_one_sync_of_the_ssd() {
 
 #[test]
 fn a_size_past_a_limit_is_refused_with_the_limit() {
-    let error = Lab::default().run(&preset("tiercache", &["layers.cache.size = '1MiB'"])).unwrap_err();
+    let error =
+        Lab::default().run(&preset("tiercache", &["layers.cache.size = '1MiB'"])).unwrap_err();
     assert!(error.is_bad_input() && error.to_string().contains("from 4MiB to 8TiB"), "{error}");
 }
 
 #[test]
 #[ignore = "exhaustive"]
 fn after_a_crash_in_write_back_it_hits_nine_tenths_as_often_as_without_one() {
-    let keys = ["workload = { sample = 'postgres-commits' }", "layers.cache.size = '256MiB'", "checkpoint = 2000"];
+    let trace = concat!(
+        env!("CARGO_MANIFEST_DIR"),
+        "/../../fixtures/postgres-commits/postgres-commits.tlt.zst"
+    );
+    let keys = [
+        &format!("workload = {{ trace = '{trace}' }}"),
+        "layers.cache.size = '256MiB'",
+        "checkpoint = 2000",
+    ];
     let crash = "crash = { operation = 600_000, window = 5000 }";
     let restart = run("tiercache-writeback", &[&keys[..], &[crash]].concat()).restart.unwrap();
-    let [warmup, first] = [("warmup", 1), ("first", 5001)].map(|(key, more)| format!("workload.{key} = {}", restart.after_requests + more));
+    let [warmup, first] = [("warmup", 1), ("first", 5001)]
+        .map(|(key, more)| format!("workload.{key} = {}", restart.after_requests + more));
     let unbroken = run("tiercache-writeback", &[&keys[..], &[&warmup, &first]].concat());
-    let (warm, without) = (restart.warm_hit_ratio.unwrap(), unbroken.flash_cache().unwrap().read_hit_ratio.unwrap());
-    println!("{warm} after a crash, {without} without one, and {:?} from empty", restart.cold_hit_ratio);
+    let (warm, without) =
+        (restart.warm_hit_ratio.unwrap(), unbroken.flash_cache().unwrap().read_hit_ratio.unwrap());
+    println!(
+        "{warm} after a crash, {without} without one, and {:?} from empty",
+        restart.cold_hit_ratio
+    );
     assert!(warm >= 0.9 * without && restart.cold_hit_ratio.unwrap() < 0.9 * without);
 }

@@ -7,6 +7,8 @@ use crate::units::{Segment, Slot, Slots};
 use crate::{Extent, OpenError, PAGE};
 
 const SMALLEST: Bytes = Bytes(4 << 20);
+/// Seven segments beside the metadata.
+const SMALLEST_MODEL: Bytes = Bytes(640 << 10);
 const LARGEST: Bytes = Bytes(8 << 40);
 /// 64 KiB apart, so that neither one page of flash nor one short stray write takes both.
 pub(crate) const SUPERBLOCKS: [Bytes; 2] = [Bytes(0), Bytes(16 * PAGE.0)];
@@ -45,6 +47,16 @@ impl Layout {
     pub(crate) fn of(size: Bytes) -> Result<Self, OpenError> {
         if !(SMALLEST..=LARGEST).contains(&size) {
             return Err(OpenError::Settings(format!("a cache has from 4MiB to 8TiB, not {size}")));
+        }
+        Self::of_a_model(size)
+    }
+
+    /// It may be smaller than any real cache.
+    pub(crate) fn of_a_model(size: Bytes) -> Result<Self, OpenError> {
+        if !(SMALLEST_MODEL..=LARGEST).contains(&size) {
+            let cause =
+                format!("a model of a cache has from {SMALLEST_MODEL} to {LARGEST}, not {size}");
+            return Err(OpenError::Settings(cause));
         }
         let pages = size.0 / PAGE.0;
         let segment_bits = (pages / SEGMENTS_WANTED).clamp(16, 1024).ilog2();

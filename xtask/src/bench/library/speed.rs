@@ -6,9 +6,8 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::{Duration, Instant};
 
-pub(super) use agreement::beside_the_simulator;
 use anyhow::{Context, Result, ensure};
-use drives::Slow;
+
 use tempfile::TempDir;
 use tiercache::{Buffer, Bytes, Cache, Mode, Options, PAGE, Store};
 

@@ -26,6 +26,7 @@ pub(super) struct TiercacheKeys {
     dirty_limit: Option<Size>,
     read_around: Option<Size>,
     sequential_cutoff: Option<Size>,
+    scale: Option<f64>,
 }
 
 /// One of the workload's pages stands for one of the core's, whatever its size.
@@ -108,7 +109,11 @@ impl LayerKind for TiercacheKeys {
                 )?
             }
             None => {
-                let core = Core::create(settings, in_core(pages), CacheId(context.seed()), &[]);
+                let (size, id) = (in_core(pages), CacheId(context.seed()));
+                let core = match self.scale {
+                    Some(..1.0) => Core::create_model(settings, size, id),
+                    _ => Core::create(settings, size, id, &[]),
+                };
                 let core = core.map_err(Error::bad_input)?;
                 let mut executor =
                     Executor::start(core, [flash, disk], addresses, &mut Meter::default())?;

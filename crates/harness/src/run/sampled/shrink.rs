@@ -76,7 +76,8 @@ impl Scale {
             // A large drive's blocks shrink with the root of its size.
             scale(layer, "spare", [self.share.sqrt(), self.share]);
         }
-        if layer.contains_key("chunk") {
+        let is_tiercache = layer.get("kind").and_then(Value::as_str) == Some("tiercache");
+        if layer.contains_key("chunk") || is_tiercache {
             let scale = self.share * layer.get("scale").and_then(Value::as_float).unwrap_or(1.0);
             layer.insert("scale".to_owned(), scale.into());
         }

@@ -115,7 +115,7 @@ pub enum Work {
     WriteMetadata(Bytes, Vec<u8>),
     /// Tells the SSD that a segment is no longer needed.
     DiscardSsd(Extent),
-    /// Makes the SSD's completed writes durable.
+    /// Makes the SSD's completed writes durable. Two may be in flight, and once one has failed, no other may succeed.
     SyncSsd,
     /// Stores a note durably, somewhere else than on the SSD, in place of any earlier one.
     Note(Note),

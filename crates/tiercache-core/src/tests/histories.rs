@@ -275,7 +275,10 @@ impl History {
                 self.check_drain();
             }
             self.stop();
-            if !self.restart() {
+            // A failed SSD takes no successor of its last commit, and damage to that is not promised to show.
+            let is_beyond_promise =
+                self.world.is_last_record_lost && !self.world.core.is_ssd_working();
+            if is_beyond_promise || !self.restart() {
                 return;
             }
             match self.world.random.random_range(0..10) {
@@ -312,6 +315,11 @@ fn run(seed: u64) {
 /// Runs those of the seeds that have this trouble.
 pub(super) fn run_with(trouble: Trouble, seeds: Range<u64>) {
     seeds.filter(|&seed| trouble_of(seed) == trouble).for_each(run);
+}
+
+#[test]
+fn a_failed_sync_beside_a_checkpoints_leaves_one_superblock_whole() {
+    run(409_195);
 }
 
 #[test]

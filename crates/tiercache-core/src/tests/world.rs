@@ -71,6 +71,9 @@ pub(super) struct World {
     /// Whether the backing store has lost writes, and no sync has failed for that yet.
     owes_a_failed_sync: bool,
     is_shaken: bool,
+    has_ssd_sync_failed: bool,
+    /// Whether the last metadata to be written has gone astray unnoticed.
+    pub(super) is_last_record_lost: bool,
     moment: Moment,
     requests: BTreeMap<RequestId, Open>,
     buffers: BTreeMap<BufferId, Vec<u32>>,
@@ -163,6 +166,8 @@ impl World {
             now: Nanos::ZERO,
             owes_a_failed_sync: false,
             is_shaken: false,
+            has_ssd_sync_failed: false,
+            is_last_record_lost: false,
             moment: 0,
             requests: BTreeMap::new(),
             buffers: BTreeMap::new(),
@@ -342,6 +347,10 @@ impl World {
 
     fn execute(&mut self, work: &Work, writes_before: u64) -> Done {
         let mut fault = (self.fault)(work, &mut self.random);
+        if *work == Work::SyncSsd {
+            self.has_ssd_sync_failed |= fault.is_some();
+            fault = self.has_ssd_sync_failed.then_some(Fault::Fail);
+        }
         if let Some(fault) = fault {
             tell(format_args!("{fault:?}: {work:?}"));
         }
@@ -388,6 +397,7 @@ impl World {
                     .map(|cell| cell | METADATA)
                     .collect();
                 self.metadata.extend_from_slice(bytes);
+                self.is_last_record_lost = matches!(fault, Some(Fault::Lose | Fault::Misdirect(_)));
                 self.write_ssd(offset, &data, fault);
             }
             Work::DiscardSsd(extent) if fault.is_none() => {
@@ -514,6 +524,7 @@ impl World {
         self.requests.clear();
         self.buffers.clear();
         self.model.crash();
+        self.has_ssd_sync_failed = false;
         (self.opened, self.owes_a_failed_sync, self.is_shaken) = (None, false, false);
     }
 

@@ -29,8 +29,14 @@ impl Engine {
     /// It has no threads until it is [started](Self::start).
     pub(crate) fn new(core: Core, drives: Drives) -> Self {
         let (state, clock) = (Mutex::new(State::new(core)), Clock::start());
-        let shared =
-            Shared { state, timer: Condvar::new(), queues: Default::default(), drives, clock };
+        let shared = Shared {
+            state,
+            timer: Condvar::new(),
+            queues: Default::default(),
+            drives,
+            clock,
+            has_sync_failed: Mutex::new(false),
+        };
         Self { shared: Arc::new(shared), threads: Vec::new() }
     }
 

@@ -49,6 +49,8 @@ pub(super) struct Shared {
     pub(super) queues: [Queue; 2],
     pub(super) drives: Drives,
     pub(super) clock: Clock,
+    /// Held during a sync of the SSD.
+    pub(super) has_sync_failed: Mutex<bool>,
 }
 
 impl Shared {
@@ -98,7 +100,7 @@ impl Shared {
     }
 
     pub(super) fn perform(&self, task: Task) -> (ActionId, Found) {
-        let (id, found) = task.perform(&self.drives);
+        let (id, found) = task.perform(&self.drives, &self.has_sync_failed);
         // A dead drive fails all the time.
         if let Found::Failure(lane, error) = &found
             && let count = lock(&self.state).failures[*lane as usize].0 + 1

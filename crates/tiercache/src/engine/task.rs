@@ -6,7 +6,9 @@ use std::sync::Arc;
 
 use tiercache_core::{ActionId, CacheId, Io, Note, Outcome, Work};
 
+use super::lock;
 use super::region::Slice;
+use crate::sync::Mutex;
 use crate::{Buffer, Drive, PAGE, Room};
 
 pub(crate) type NoteKeeper = Box<dyn Fn(&Note) -> io::Result<()> + Send + Sync>;
@@ -98,9 +100,21 @@ impl Task {
     }
 
     /// A drive that panics has failed.
-    pub(super) fn perform(self, drives: &Drives) -> (ActionId, Found) {
-        let result = catch_unwind(AssertUnwindSafe(|| self.attempt(drives)))
-            .unwrap_or_else(|_| Err(io::Error::other("the drive has panicked")));
+    pub(super) fn perform(
+        self,
+        drives: &Drives,
+        has_sync_failed: &Mutex<bool>,
+    ) -> (ActionId, Found) {
+        let attempt = || {
+            catch_unwind(AssertUnwindSafe(|| self.attempt(drives)))
+                .unwrap_or_else(|_| Err(io::Error::other("the drive has panicked")))
+        };
+        // A drive may tell only one of two syncs of the writes that it has lost.
+        let result = match (self.io.work == Work::SyncSsd).then(|| lock(has_sync_failed)) {
+            Some(has_failed) if *has_failed => Err(io::Error::other("an earlier sync has failed")),
+            Some(mut has_failed) => attempt().inspect_err(|_| *has_failed = true),
+            None => attempt(),
+        };
         (self.io.id, result.unwrap_or_else(|error| Found::Failure(self.lane(), Arc::new(error))))
     }
 

@@ -36,10 +36,10 @@ pub(super) fn build() -> Result<PathBuf> {
 
 /// Its `wall_s` is one over the hits a second.
 pub(super) fn hits(program: &Path, file: &str, tasks: u64, pages: u64) -> Result<Cost> {
-    let rate: f64 =
-        output(Command::new(program).args([file, &tasks.to_string(), &pages.to_string()]))?
-            .trim()
-            .parse()?;
+    let printed =
+        output(Command::new(program).args([file, &tasks.to_string(), &pages.to_string()]))?;
+    // foyer prints a line of its own first.
+    let rate: f64 = printed.lines().last().unwrap_or_default().parse()?;
     fs::remove_file(file)?;
     Ok(Cost { wall_s: 1.0 / rate, ..Cost::default() })
 }

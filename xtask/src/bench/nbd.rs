@@ -185,7 +185,7 @@ pub(super) fn misses(rig: &Rig) -> Result<()> {
     Ok(())
 }
 
-/// The limit that the manual states, beside the index.
+/// Beside the index. The limits on buffers add up to less.
 const MOST_MIB: f64 = 1024.0;
 
 pub(super) fn memory(rig: &Rig) -> Result<()> {

@@ -332,6 +332,27 @@ fn silent_slow_and_malformed_clients_are_dropped_and_an_idle_one_is_not() {
 }
 
 #[test]
+fn a_client_that_reads_each_reply_just_in_time_cannot_draw_out_a_stop() {
+    const REPLIES: usize = 200;
+    let (disk, brief) = (Disk::new(), Duration::from_millis(500));
+    let server = server(&disk, |export| export.transfer_time = brief);
+    let mut slow = Raw::connected(&server);
+    *disk.held.lock().unwrap() = Some(Vec::new());
+    (0..REPLIES).for_each(|_| slow.request(0, READ, 0, 256 << 10));
+    disk.release(REPLIES).into_iter().for_each(|(_, buffer, done)| done(Ok(()), buffer));
+    let reader = std::thread::spawn(move || {
+        let mut reply = vec![0; 16 + (256 << 10)];
+        let is_read = |_: &usize| {
+            std::thread::sleep(brief / 10);
+            slow.0.read_exact(&mut reply).is_ok()
+        };
+        (0..REPLIES).take_while(is_read).count()
+    });
+    drop(server);
+    assert!(reader.join().unwrap() < REPLIES);
+}
+
+#[test]
 fn clients_that_hold_all_the_shared_memory_stop_no_other_and_connections_are_limited() {
     let disk = Disk::new();
     let server = server(&disk, |_| ());

@@ -184,6 +184,14 @@ impl MarkerFile {
 
     /// Replaces it whole, and durably.
     pub(crate) fn update(&self, change: impl FnOnce(&mut Marker)) -> io::Result<()> {
+        self.update_by(change, open_locked)
+    }
+
+    fn update_by(
+        &self,
+        change: impl FnOnce(&mut Marker),
+        create: impl Fn(&Path) -> io::Result<File>,
+    ) -> io::Result<()> {
         let mut held = self.held();
         let mut marker = held.1.clone();
         change(&mut marker);
@@ -191,7 +199,7 @@ impl MarkerFile {
         let mut text = [serde_json::to_vec_pretty(&marker)?, vec![b'\n']].concat();
         let next = self.path.with_added_extension("new");
         let replace = || {
-            let file = open_locked(&next)?;
+            let file = create(&next)?;
             file.set_len(0)
                 .and_then(|()| file.write_all_at(&text, 0))
                 .and_then(|()| file.sync_all())?;
@@ -235,4 +243,18 @@ impl Drop for MarkerFile {
             let _it_means_nothing = fs::remove_file(&self.path);
         }
     }
+}
+
+#[test]
+fn on_a_full_file_system_a_marker_is_overwritten_where_it_lies() {
+    let folder = tempfile::tempdir().unwrap();
+    let (file, _) = MarkerFile::lock(folder.path().join("marker")).unwrap();
+    file.update(|marker| (marker.cache, marker.may_be_dirty) = ("long".repeat(9), true)).unwrap();
+    let shorten = |marker: &mut Marker| (marker.cache, marker.may_be_dirty) = ("c".into(), false);
+    let claim = || Found::at(&file.path).unwrap().require_no_claim(&file.path);
+    file.update_by(shorten, |_| Err(ErrorKind::PermissionDenied.into())).unwrap_err();
+    assert!(matches!(claim(), Err(Error::Claimed { .. })));
+    file.update_by(shorten, |_| Err(ErrorKind::StorageFull.into())).unwrap();
+    claim().unwrap();
+    assert_eq!(Found::at(&file.path).unwrap().marker().unwrap().cache, "c");
 }

@@ -11,6 +11,7 @@ mod linux;
 mod process;
 mod python;
 mod releases;
+mod score;
 mod two_log;
 mod validate;
 
@@ -46,6 +47,12 @@ enum Task {
     Replay { device: PathBuf, table: PathBuf, rate: f64 },
     /// Compare two-log with Linux's caches and the papers', on models and on the traces in DIR/traces
     TwoLog { dir: PathBuf },
+    /// Score tiercache beside the best of Linux's caches, on the traces in DIR/traces and DIR/tuning
+    Score {
+        dir: PathBuf,
+        /// Only these tables: traces, commits, stores, models or rules
+        parts: Vec<String>,
+    },
     /// Run the papers' experiments, draw their figures and judge their claims
     ReproduceFigures(figures::Options),
     /// Measure speed as a ratio to a peer in the same run
@@ -71,6 +78,7 @@ fn main() -> anyhow::Result<()> {
         Task::Validate { dir, part } => validate::run(&dir, &part.unwrap_or_default()),
         Task::ReproduceFigures(options) => figures::run(&options),
         Task::TwoLog { dir } => two_log::compare(&dir),
+        Task::Score { dir, parts } => score::run(&dir, &parts),
         Task::Compatible => compatible::run(),
         Task::Dist => dist::run(),
         Task::Bench(options) => bench::run(&options),

@@ -33,12 +33,16 @@ pub struct Description {
     pub costs: Costs,
     /// That of a page within a long transfer, if it differs.
     pub sequential: Option<Costs>,
+    /// The drives of an array.
+    pub drives: Option<u32>,
+    /// The pages of data in one stripe, if it has parity.
+    pub stripe_pages: Option<u64>,
 }
 
 impl Description {
     /// A device without erase blocks.
     pub fn new(capacity: Option<u64>, costs: Costs) -> Self {
-        Self { capacity, mapped_capacity: None, pages_per_block: None, costs, sequential: None }
+        Self { capacity, costs, ..Self::default() }
     }
 
     /// Sets the costs within a long transfer.

@@ -18,6 +18,7 @@ use crate::jobs::admission::Admission;
 use crate::jobs::{JobId, Jobs};
 use crate::policy::Policy;
 use crate::rules::Rule;
+use crate::state::ends::Ends;
 use crate::state::index::Index;
 use crate::state::locks::Locks;
 use crate::state::log::Log;
@@ -73,6 +74,7 @@ pub struct Core {
     pub(crate) life: Life,
     pub(crate) index: Index,
     pub(crate) log: Log,
+    pub(crate) ends: Box<Ends>,
     pub(crate) locks: Locks,
     pub(crate) policy: Policy,
     pub(crate) jobs: Jobs,
@@ -107,8 +109,9 @@ impl Core {
             life: Life::Opening,
             index: Index::new(0, CacheId(0)),
             log: Log::new(Layout::NONE),
+            ends: Box::default(),
             locks: Locks::default(),
-            policy: Policy::new(&settings),
+            policy: Policy::new(&settings, 0),
             jobs: Jobs::default(),
             admission: Admission::default(),
             journal: Journal::default(),
@@ -177,6 +180,7 @@ impl Core {
     pub(crate) fn adopt(&mut self, superblock: Superblock) {
         self.layout = superblock.layout;
         self.index = Index::new(self.layout.capacity(), superblock.id);
+        self.policy = Policy::new(&self.settings, self.layout.capacity());
         (self.log, self.superblock) = (Log::new(self.layout), superblock);
     }
 
@@ -288,7 +292,7 @@ impl Core {
             cached: bytes(if self.ssd.is_working() { pages.all() } else { pages.only_here() }),
             dirty: bytes(pages.only_here()),
             lost: bytes(pages.lost.into()),
-            index_ram: Index::ram(self.layout.capacity()),
+            index_ram: Bytes(Index::ram(self.layout.capacity()).0 + self.policy.ram().0),
             has_ssd_failed: !self.ssd.is_working(),
             ..self.counts
         }
@@ -372,7 +376,9 @@ impl Core {
     }
 
     pub(crate) fn write_metadata(&mut self, owner: Owner, offset: Bytes, bytes: Vec<u8>) {
-        self.counts.metadata_writes += bytes.len() as u64 / PAGE.0;
+        let pages = bytes.len() as u64 / PAGE.0;
+        self.counts.metadata_writes += pages;
+        self.policy.note_ssd_writes(pages);
         self.start_io(owner, Work::WriteMetadata(offset, bytes), Cause::Metadata, None);
     }
 

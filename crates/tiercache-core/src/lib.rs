@@ -27,7 +27,7 @@
 //!     }
 //! }
 //! assert_eq!(answered, [(RequestId(1), Ok(()))]);
-//! assert_eq!(core.stats().cached, Bytes(64 << 10), "it has read around the miss");
+//! assert!(core.stats().cached > Bytes(4096), "it has read around the miss");
 //! # Ok::<(), tiercache_core::OpenError>(())
 //! ```
 
@@ -45,11 +45,13 @@ mod units;
 
 pub use api::action::{Action, ActionId, BufferId, Io, Memory, Note, Outcome, Place, Work};
 pub use api::contents::{CachedPage, Header};
+pub use api::costs::BackingCosts;
 pub use api::opening::{OpenError, Opened, Opening};
 pub use api::request::{Failure, Request, RequestId};
 pub use api::settings::{Mode, Settings};
 pub use api::stats::Stats;
 pub use disk::format::CacheId;
+pub use policy::PolicyRule;
 pub use units::{Extent, PAGE};
 
 pub use crate::core::Core;

@@ -44,6 +44,8 @@ pub(crate) enum Rule {
     /// A direct write and a write-back of the same page exclude each other.
     DirectWriteWaits,
     WriteBackSkipsDirectWrites,
+    /// A write-back covers no clean page that a direct write is changing, or has yet to make durable.
+    FillHolesOnlyWhereSettled,
     /// A page that was written back does not become clean if a direct write has followed.
     DirectWriteUndoesWriteBack,
     /// A scan of the slots starts again if a page has moved to one that it had passed.

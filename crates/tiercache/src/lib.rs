@@ -47,4 +47,4 @@ pub use options::Options;
 pub use page_device::Bytes;
 pub use stats::{Start, Stats, Totals};
 pub use store::Store;
-pub use tiercache_core::{Extent, Mode, OpenError, PAGE};
+pub use tiercache_core::{BackingCosts, Extent, Mode, OpenError, PAGE};

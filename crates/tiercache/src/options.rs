@@ -2,7 +2,7 @@
 
 use std::path::PathBuf;
 
-use crate::Mode;
+use crate::{BackingCosts, Bytes, Mode};
 
 /// The defaults suit most uses.
 #[derive(Clone, Debug)]
@@ -12,6 +12,11 @@ pub struct Options {
     pub mode: Option<Mode>,
     /// The share of the cache that may be dirty, from 0.01 to 0.7. `None` keeps what it last had, at first 0.5.
     pub dirty_limit: Option<f64>,
+    /// What the backing store takes, which [`Cache::measure`](crate::Cache::measure) can find.
+    /// `None` keeps what the cache last had, at first those of one disk.
+    pub costs: Option<BackingCosts>,
+    /// What it may write to the SSD in a day. `None` keeps what it last had, at first [`Self::NO_BUDGET`].
+    pub write_budget: Option<Bytes>,
     /// Whether files and devices that are given by their paths bypass the page cache, where they can.
     pub direct_io: bool,
     /// Where a new cache keeps its backing store's marker. It should not be on the cache's SSD.
@@ -26,11 +31,18 @@ pub struct Options {
     pub adopt: bool,
 }
 
+impl Options {
+    /// As a `write_budget`, it sets no limit.
+    pub const NO_BUDGET: Bytes = Bytes(u64::MAX);
+}
+
 impl Default for Options {
     fn default() -> Self {
         Self {
             mode: None,
             dirty_limit: None,
+            costs: None,
+            write_budget: None,
             direct_io: true,
             marker_folder: None,
             overwrite: false,

@@ -84,7 +84,7 @@ fn pages(first: u64, count: u64) -> Extent {
 /// Two writers that flush, a reader, a drain, and a callback that waits for a request of its own.
 fn one_run(mode: Mode, never_waits: bool) {
     let mut settings = Settings::new(Bytes(4 << 20));
-    (settings.mode, settings.read_around) = (mode, Bytes(2 * PAGE.0));
+    (settings.mode, settings.read_around) = (mode, Some(Bytes(2 * PAGE.0)));
     let (ssd, disk) =
         (Arc::new(Pages { never_waits, ..Pages::default() }), Arc::new(Pages::default()));
     let drives = Drives {

@@ -261,6 +261,8 @@ impl<M: Mechanism> Mechanism for Array<M> {
         outline.size = Bytes(outline.size.0 / chunk * chunk * data);
         outline.largest_transfer = Bytes(outline.largest_transfer.0.next_multiple_of(chunk) * data);
         outline.lanes *= self.drives.len() as u32;
+        outline.drives = Some(self.drives.len() as u32);
+        outline.stripe = (parity > 0).then_some(Bytes(chunk * data));
         outline.costs.write += outline.costs.read * parity.min(1);
         outline.sequential = (outline.sequential)
             .map(|one| Costs::new(Nanos(one.read.0 / data), Nanos(one.write.0 / data)));

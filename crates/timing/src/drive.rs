@@ -222,6 +222,9 @@ impl<P: Payload> Device<P> for TimedDrive<P> {
         let capacity = self.layout.is_none().then_some(self.drive_pages);
         let mut description = Description::new(capacity, self.port.outline.costs);
         description.mapped_capacity = self.layout.is_some().then_some(self.drive_pages);
+        description.drives = self.port.outline.drives;
+        description.stripe_pages =
+            self.port.outline.stripe.map(|stripe| stripe.0 / self.port.page_size.0);
         description.with_sequential(self.port.outline.sequential)
     }
 

@@ -73,12 +73,18 @@ pub struct DriveOutline {
     pub costs: Costs,
     /// That of a page within a long transfer, if it differs.
     pub sequential: Option<Costs>,
+    /// The drives of an array.
+    pub drives: Option<u32>,
+    /// The data in one stripe, if it has parity.
+    pub stripe: Option<Bytes>,
 }
 
 impl DriveOutline {
     /// With one lane, and transfers of up to 1,280 KiB, which is Linux's usual limit.
     pub fn new(kind: MediumKind, size: Bytes, costs: Costs) -> Self {
-        Self { kind, size, lanes: 1, largest_transfer: Bytes(1280 << 10), costs, sequential: None }
+        let (largest_transfer, (sequential, drives, stripe)) =
+            (Bytes(1280 << 10), Default::default());
+        Self { kind, size, lanes: 1, largest_transfer, costs, sequential, drives, stripe }
     }
 }
 

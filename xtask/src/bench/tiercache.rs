@@ -76,7 +76,7 @@ struct Load {
 
 fn settings() -> Settings {
     let mut settings = Settings::new(Settings::LARGEST_BACKING);
-    (settings.mode, settings.read_around) = (Mode::Back, PAGE);
+    (settings.mode, settings.read_around) = (Mode::Back, Some(PAGE));
     settings
 }
 

@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 use std::sync::Arc;
 
-use page_device::{Bytes, LayerStats, PageBytes, Stamp};
+use page_device::{Bytes, Description, LayerStats, PageBytes, Stamp};
 use workloads::internal::Packing;
 
 use super::conclude::RunFacts;
@@ -43,8 +43,8 @@ impl Built {
 }
 
 impl PreparedRun {
-    /// Builds its stack without running it, which settles every size.
-    pub(super) fn build_dry(&mut self, runner: &Runner<'_>) -> Result<Built, Error> {
+    /// Builds its stack without running it, which settles every size. Also describes its top layer.
+    pub(super) fn build_dry(&mut self, runner: &Runner<'_>) -> Result<(Built, Description), Error> {
         let input = self.input(runner)?;
         let packing = self.pack(&input, runner)?;
         let mut state = BuildState::new(
@@ -56,8 +56,9 @@ impl PreparedRun {
             packing.as_deref(),
         );
         state.is_dry = true;
-        let layers = Plain(self.plan.build::<()>(&state)?).layers().all_stats();
-        Ok(Built::at(&state, layers))
+        let top = self.plan.build::<()>(&state)?;
+        let description = top.describe();
+        Ok((Built::at(&state, Plain(top).layers().all_stats()), description))
     }
 
     pub(super) fn run(

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use page_device::Bytes;
+use page_device::{Bytes, Description};
 use workloads::{PageSize, Profile, WorkloadInfo};
 
 use super::{PreparedRun, Runner};
@@ -27,16 +27,19 @@ pub struct Preview {
     pub ssd: Option<Ssd>,
     /// The RAM that the layers' indexes and maps take.
     pub table_ram: Bytes,
+    /// What its top layer says of itself.
+    pub top: Description,
 }
 
 impl Runner<'_> {
     /// Builds a run's stack and leaves it empty. The first preview of a workload reads it through.
     pub fn preview(&self, mut run: PreparedRun) -> Result<Preview, Error> {
-        let (profile, built) = (run.profile(self)?, run.build_dry(self)?);
+        let (profile, (built, top)) = (run.profile(self)?, run.build_dry(self)?);
         Ok(Preview {
             page_size: run.page_size,
             workload: run.input(self)?.workload.info().clone(),
             profile,
+            top,
             sampling: run.settings.sampling.map(|share| share.0),
             layers: serde_json::to_value(run.plan.write()?).map_err(Error::failed)?,
             table_ram: Bytes(built.layers.iter().map(|layer| layer.table_ram.0).sum()),

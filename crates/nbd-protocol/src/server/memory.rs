@@ -144,10 +144,13 @@ impl Drop for Lease {
         pool.lent -= if self.is_shared { charge(size) } else { 0 };
         bytes[usize::from(self.is_shared)].fetch_sub(charge(size), Relaxed);
         requests.fetch_sub(1, Relaxed);
-        if size > 0
-            && self.buffer.capacity() >= size
-            && pool.spare_bytes + charge(size) <= MOST_SPARE
-        {
+        let is_reusable = size > 0 && self.buffer.capacity() >= size && charge(size) <= MOST_SPARE;
+        let has_no_room = |pool: &Pool| pool.spare_bytes + charge(size) > MOST_SPARE;
+        if is_reusable && has_no_room(&pool) && pool.spare[size.ilog2() as usize].is_empty() {
+            // Other sizes have taken all the room, and may never be wanted again.
+            (pool.spare, pool.spare_bytes) = Default::default();
+        }
+        if is_reusable && !has_no_room(&pool) {
             pool.spare_bytes += charge(size);
             pool.spare[size.ilog2() as usize].push(std::mem::take(&mut self.buffer));
         }

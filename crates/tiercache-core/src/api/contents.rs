@@ -5,7 +5,7 @@ use page_device::Bytes;
 use crate::disk::format::PAGE_BYTES;
 use crate::disk::layout::SUPERBLOCKS;
 use crate::disk::superblock::Superblock;
-use crate::units::Slots;
+use crate::units::{Part, Slots};
 use crate::{CacheId, Core, Extent, OpenError, PAGE};
 
 /// What the superblocks say, which can be read without opening the cache.
@@ -51,6 +51,8 @@ pub struct CachedPage {
     pub checksum: u32,
     /// Whether the backing store lacks it.
     pub is_dirty: bool,
+    /// Whether all its bytes are valid. The checksum covers the others too.
+    pub is_whole: bool,
 }
 
 impl Core {
@@ -63,6 +65,7 @@ impl Core {
                 ssd_offset: self.layout.extent_of(Slots::one(slot)).offset,
                 checksum: content.checksum,
                 is_dirty: content.is_dirty,
+                is_whole: content.part == Part::WHOLE,
             })
         })
     }

@@ -2,6 +2,7 @@
 
 pub(crate) mod action;
 pub(crate) mod contents;
+pub(crate) mod costs;
 pub(crate) mod opening;
 pub(crate) mod request;
 pub(crate) mod settings;

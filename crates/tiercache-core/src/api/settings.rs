@@ -1,9 +1,9 @@
 //! What can differ from one start of a cache to the next.
 
-use page_device::{Bandwidth, Bytes, Nanos};
+use page_device::Bytes;
 use serde::{Deserialize, Serialize};
 
-use crate::OpenError;
+use crate::{BackingCosts, OpenError, PAGE, PolicyRule};
 
 /// What a cache does with a write.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
@@ -29,14 +29,16 @@ pub struct Settings {
     pub dirty_limit: f64,
     /// Whether the backing store reads as zeroes after a discard. If not, a trim leaves dirty pages alone.
     pub discard_zeroes: bool,
-    /// What the backing store takes to reach a random place.
-    pub access_time: Nanos,
-    /// And how fast it then transfers.
-    pub transfer_rate: Bandwidth,
-    /// A miss reads the aligned region of this size, a power of two from 4 KiB to 1 MiB.
-    pub read_around: Bytes,
-    /// A stream of this length goes past the cache. Zero lets none do so.
+    /// What the backing store takes for its work.
+    pub costs: BackingCosts,
+    /// What it may write to the SSD in a day, metadata included. At least 1 MiB.
+    pub write_budget: Option<Bytes>,
+    /// In a full cache, a stream of this length is cached only if such streams are read again. Zero sets no limit.
     pub sequential_cutoff: Bytes,
+    /// For experiments: each miss caches the aligned region of this size, a power of two from 4 KiB to 1 MiB.
+    pub read_around: Option<Bytes>,
+    /// For experiments: a rule that the policy does without.
+    pub without: Option<PolicyRule>,
 }
 
 impl Settings {
@@ -50,24 +52,28 @@ impl Settings {
             mode: Mode::Through,
             dirty_limit: 0.5,
             discard_zeroes: false,
-            access_time: Nanos::from_micros(8_000),
-            transfer_rate: Bandwidth(200_000_000),
-            read_around: Bytes(64 << 10),
-            sequential_cutoff: Bytes(4 << 20),
+            costs: BackingCosts::default(),
+            write_budget: None,
+            sequential_cutoff: Bytes(64 << 20),
+            read_around: None,
+            without: None,
         }
     }
 
     /// Fails if one is past its limit.
     pub fn check(&self) -> Result<(), OpenError> {
-        let Self { backing_size, dirty_limit, read_around, .. } = *self;
+        let Self { backing_size, dirty_limit, .. } = *self;
+        let read_around = self.read_around.unwrap_or(PAGE);
         let cause = if backing_size > Self::LARGEST_BACKING {
             format!("a backing store has up to 256TiB, not {backing_size}")
         } else if !(0.01..=0.7).contains(&dirty_limit) {
             format!("the dirty limit is from 1% to 70%, not {}%", 100.0 * dirty_limit)
         } else if !read_around.0.is_power_of_two() || !(4096..=1 << 20).contains(&read_around.0) {
             format!("the read-around is a power of two from 4KiB to 1MiB, not {read_around}")
-        } else if self.transfer_rate.0 == 0 {
-            "the transfer rate must be above zero".to_owned()
+        } else if let Some(budget) = self.write_budget.filter(|budget| budget.0 < 1 << 20) {
+            format!("a budget of SSD writes is at least 1MiB a day, not {budget}")
+        } else if let Some(fault) = self.costs.fault() {
+            fault
         } else {
             return Ok(());
         };

@@ -14,7 +14,7 @@ pub struct Stats {
     pub dirty: Bytes,
     /// Of that, what could not be read when it was last tried.
     pub lost: Bytes,
-    /// What its index takes of RAM, once the cache is full.
+    /// What its index and its policy take of RAM, once the cache is full.
     pub index_ram: Bytes,
     /// Whether it has stopped writing to its SSD.
     pub has_ssd_failed: bool,

@@ -19,6 +19,8 @@ const FIRST_CREDIT: u64 = 32 * A_COMMIT;
 const MOST_CREDIT: u64 = 2048 * A_COMMIT;
 /// With less, marks that were cleared could not be set again one by one.
 const CREDIT_TO_SWEEP: u64 = 8 * A_COMMIT;
+/// A sync empties a disk's write cache. So a sweep waits for that of a flush, and asks for its own only after so many writes.
+const WRITES_FOR_A_SYNC: u64 = 1 << 16;
 
 #[derive(Debug)]
 pub(crate) struct Marks {
@@ -32,6 +34,8 @@ pub(crate) struct Marks {
     next_sweep: Nanos,
     credit: u64,
     credited_until: Nanos,
+    /// The direct writes since marks were last cleared.
+    writes_since_sweep: u64,
 }
 
 impl Default for Marks {
@@ -46,6 +50,7 @@ impl Default for Marks {
             next_sweep,
             credit: FIRST_CREDIT,
             credited_until,
+            writes_since_sweep: 0,
         }
     }
 }
@@ -57,6 +62,7 @@ impl Marks {
 
     pub(crate) fn note_use(&mut self, pages: Pages, zone_bits: u32) {
         self.used.add(pages, zone_bits);
+        self.writes_since_sweep += 1;
     }
 
     pub(crate) fn note_commit(&mut self, committed: &ZoneSet) {
@@ -112,12 +118,14 @@ impl Core {
             still_used.add(pages, self.layout.zone_bits);
         }
         still_used.keep_only(&marks.marked);
-        if still_used != marks.marked && marks.credit >= CREDIT_TO_SWEEP {
-            let sync = marks.earlier_writes_need;
-            if !self.backing.syncs.is_done(sync) && self.keeps(Rule::SyncBeforeUnmarking) {
-                self.backing.syncs.want(sync);
-                return;
-            }
+        let sync = marks.earlier_writes_need;
+        let may_sweep = still_used != marks.marked && marks.credit >= CREDIT_TO_SWEEP;
+        let is_synced = self.backing.syncs.is_done(sync) || !self.keeps(Rule::SyncBeforeUnmarking);
+        if may_sweep && !is_synced && self.marks.writes_since_sweep >= WRITES_FOR_A_SYNC {
+            self.backing.syncs.want(sync);
+            return;
+        } else if may_sweep && is_synced {
+            self.marks.writes_since_sweep = 0;
             self.marks.durable.keep_only(&still_used);
             self.marks.marked = still_used;
             self.marks.credit -= A_COMMIT;

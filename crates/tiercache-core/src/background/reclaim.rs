@@ -1,6 +1,6 @@
 //! Making room: the oldest segment loses its pages, except for those that are moved to the head.
 //!
-//! Dirty pages are moved too, so room never depends on the backing store.
+//! One that would lose under half stays as it is. Dirty pages are moved too, so room never depends on the backing store.
 
 use page_device::{Cause, PageId};
 
@@ -8,12 +8,11 @@ use crate::core::{Core, Life, Owner};
 use crate::jobs::{Job, Kind, Moved, Next, Step};
 use crate::rules::Rule;
 use crate::state::index::State;
-use crate::units::{Pages, Segment};
-use crate::{Extent, Work};
+use crate::units::{Pages, Segment, Slot};
+use crate::{Extent, PolicyRule, Work};
 
-/// The room to keep ready for writes and fills: this share of the cache, but two segments at least and 64 MiB at most.
-const HEADROOM_SHARE: u64 = 64;
-const MOST_HEADROOM: u64 = 1 << 14;
+/// After so many segments in a row have been renewed, the next is reclaimed whatever it holds.
+const MOST_RENEWALS: u32 = 16;
 
 #[derive(Debug, Default)]
 pub(crate) struct Reclaim {
@@ -59,14 +58,22 @@ impl Core {
         if !self.ssd.is_working() || !is_wanted {
             return;
         }
-        let headroom = (self.layout.capacity() / HEADROOM_SHARE)
-            .clamp(2 * segment, MOST_HEADROOM.max(2 * segment));
-        let needed = segment + self.admission.wanted();
+        let (headroom, needed) = (self.log.headroom(), segment + self.admission.wanted());
+        let mut renewals = 0;
         while self.reclaim.victim.is_none()
             && self.log.room() + self.log.coming() < needed + headroom
             && let Some(victim) = self.choose_victim()
         {
-            self.begin_move(victim);
+            let staying = self.staying(victim);
+            let is_renewed = 2 * staying.len() as u64 >= segment
+                && renewals < MOST_RENEWALS
+                && self.policy.follows(PolicyRule::Renewal);
+            if is_renewed {
+                renewals += 1;
+                self.renew(victim);
+            } else {
+                self.begin_move(victim, staying);
+            }
         }
         if let Some(&(_, commit)) = self.log.retired.back()
             && self.log.room() < needed + headroom / 2
@@ -75,17 +82,35 @@ impl Core {
         }
     }
 
-    fn begin_move(&mut self, victim: Segment) {
+    /// Its dirty pages, and the clean ones that the policy keeps.
+    fn staying(&self, segment: Segment) -> Vec<Slot> {
+        let stays = |&slot: &Slot| match self.index.get(slot) {
+            entry if entry.state() == State::Clean => self.policy.keeps(entry),
+            entry => entry.state().is_dirty(),
+        };
+        self.layout.slots_of(segment).iter().filter(stays).collect()
+    }
+
+    /// Gives all its pages another lap, without a write.
+    fn renew(&mut self, segment: Segment) {
+        for slot in self.layout.slots_of(segment).iter() {
+            self.index.get_mut(slot).forget_hit();
+        }
+        self.log.renew(segment);
+        self.policy.note_progress(self.layout.segment_pages());
+    }
+
+    fn begin_move(&mut self, victim: Segment, staying: Vec<Slot>) {
         let slots = self.layout.slots_of(victim);
         // A writer that waits gets its room sooner if no clean page is moved.
         let dirty = u64::from(self.log.usage(victim).pages.dirty);
-        let mut clean_left =
-            if self.has_room_for(self.admission.wanted()) { self.most_moved() - dirty } else { 0 };
+        let moves_clean = self.has_room_for(self.admission.wanted())
+            && self.policy.may_write(staying.len() as u64);
+        let mut clean_left = if moves_clean { self.most_moved() - dirty } else { 0 };
         let mut job = self.jobs.begin(Kind::Move, Extent::default(), Cause::Migration);
-        for slot in slots.iter() {
+        for slot in staying {
             let entry = self.index.get(slot);
-            let is_kept =
-                entry.state() == State::Clean && clean_left > 0 && self.policy.keeps(entry);
+            let is_kept = entry.state() == State::Clean && clean_left > 0;
             if is_kept || entry.state().is_dirty() {
                 clean_left -= u64::from(is_kept);
                 job.moved.push(Moved { page: entry.page(), from: slot });

@@ -13,17 +13,19 @@ use crate::state::index::State;
 use crate::units::Pages;
 
 /// The most pages of a sweep, and of a round.
-const LONGEST_SWEEP: usize = 1 << 16;
-const LONGEST_ROUND: u64 = 1 << 14;
-/// A round is at most this share of the dirty limit, so that a writer which waits for one is not held long.
+const LONGEST_SWEEP: usize = 1 << 18;
+const LONGEST_ROUND: u64 = 1 << 16;
+/// A round ends at this share of the dirty limit if a writer waits for its sync.
 const ROUND_SHARE: u64 = 8;
-/// Writes in flight: beside requests, and when the backing store has nothing else to do.
+/// Writes in flight on each drive: beside requests, for writers that wait, and when nothing else is to be done.
 const FEW_AT_ONCE: usize = 2;
+const SOME_AT_ONCE: usize = 8;
 const MANY_AT_ONCE: usize = 32;
-/// A backing store that no request has used for so long is idle. Fewer pages than this wait for the long time.
+/// In all: so many writes, and so many pages.
+const MOST_IN_FLIGHT: (usize, u64) = (256, 1 << 13);
+/// Pages are often written again, so they wait an hour, and then for five idle seconds of the backing store.
+const LONGEST_DIRTY: Nanos = Nanos(3_600_000_000_000);
 const IDLE_AFTER: Nanos = Nanos(5_000_000_000);
-const WORTH_A_SWEEP: u32 = 256;
-const LONGEST_DIRTY: Nanos = Nanos(600_000_000_000);
 const RETRY_AFTER: Nanos = Nanos(1_000_000_000);
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -111,11 +113,11 @@ impl Core {
             Need::None
         } else if 2 * u64::from(dirty) > self.dirty_limit() || self.settings.mode == Mode::Through {
             Need::Paced
+        } else if !self.write_back.sweep.is_empty() {
+            // Each stop would cost a sync.
+            Need::Paced
         } else {
-            let is_worth_it = dirty >= WORTH_A_SWEEP
-                || !self.write_back.sweep.is_empty()
-                || self.is_due(dirty_since + LONGEST_DIRTY);
-            let is_idle = is_worth_it
+            let is_idle = self.is_due(dirty_since + LONGEST_DIRTY)
                 && self.backing.for_requests == 0
                 && self.is_due(self.backing.last_used + IDLE_AFTER);
             if is_idle { Need::Paced } else { Need::None }
@@ -131,9 +133,11 @@ impl Core {
                 return;
             }
             let need = self.need();
-            let longest = (self.dirty_limit() / ROUND_SHARE).clamp(1, LONGEST_ROUND);
-            let is_long = self.write_back.round_pages
-                >= if self.write_back.drains > 0 { u64::MAX } else { longest };
+            let longest = match self.is_at_dirty_limit() {
+                true => (self.dirty_limit() / ROUND_SHARE).clamp(1, LONGEST_ROUND / 4),
+                false => LONGEST_ROUND,
+            };
+            let is_long = self.write_back.round_pages >= longest && self.write_back.drains == 0;
             if self.write_back.is_in_a_round()
                 && (need == Need::None || is_long || self.write_back.sweep.is_empty())
             {
@@ -144,23 +148,28 @@ impl Core {
         }
     }
 
+    fn has_room_for_a_run(&self, need: Need) -> bool {
+        let on_each = if need != Need::Urgent || self.backing.for_requests > 0 {
+            FEW_AT_ONCE
+        } else if self.admission.needs_write_back && self.write_back.drains == 0 {
+            SOME_AT_ONCE
+        } else {
+            MANY_AT_ONCE
+        };
+        let (runs, drives) = (&self.write_back.in_flight, self.settings.costs.drives as usize);
+        runs.len() < (on_each * drives).min(MOST_IN_FLIGHT.0)
+            && runs.iter().map(|run| run.len()).sum::<u64>() < MOST_IN_FLIGHT.1
+    }
+
     /// Tells whether to go on at once.
     fn start_next_run(&mut self, need: Need) -> bool {
         let Some(&page) = self.write_back.sweep.last() else {
-            self.plan_sweep(need);
+            self.plan_sweep();
             return true;
         };
         let is_durable =
             self.journal.commits.is_done(self.write_back.sweep_needs) || !self.ssd.is_working();
-        let at_once = if need == Need::Urgent && self.backing.for_requests == 0 {
-            MANY_AT_ONCE
-        } else {
-            FEW_AT_ONCE
-        };
-        let is_paid_for = self.admission.needs_write_back
-            && self.write_back.drains == 0
-            && self.write_back.in_flight.len() >= 4 * FEW_AT_ONCE;
-        if !is_durable || self.write_back.in_flight.len() >= at_once || is_paid_for {
+        if !is_durable || !self.has_room_for_a_run(need) {
             return false;
         }
         if need == Need::Paced && !self.is_due(self.write_back.next_run_at) {
@@ -182,12 +191,11 @@ impl Core {
         true
     }
 
-    /// The younger half stays while there is no hurry, since it is the likeliest to be written again.
-    fn plan_sweep(&mut self, need: Need) {
-        let dirty = self.log.pages.dirty as usize;
-        let takes_all = need == Need::Urgent && !self.admission.needs_write_back
-            || 2 * dirty as u64 <= self.dirty_limit();
-        let wanted = if takes_all { dirty } else { dirty.div_ceil(2) }.min(LONGEST_SWEEP);
+    fn plan_sweep(&mut self) {
+        let wanted = (self.log.pages.dirty as usize).min(LONGEST_SWEEP);
+        if wanted < LONGEST_SWEEP {
+            self.write_back.dirty_since = Some(self.now);
+        }
         let (mut sweep, mut has_uncommitted) = (std::mem::take(&mut self.write_back.sweep), false);
         let segments = self.log.by_age().chain(self.log.open_segment());
         for segment in segments.filter(|&segment| self.log.usage(segment).pages.dirty > 0) {

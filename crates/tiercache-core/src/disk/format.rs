@@ -87,7 +87,7 @@ impl<'a> Reader<'a> {
 pub(crate) struct Content {
     pub(crate) page: PageId,
     pub(crate) is_dirty: bool,
-    /// The bytes that are valid. Only a dirty page may lack some.
+    /// The bytes that are valid.
     pub(crate) part: Part,
     pub(crate) checksum: u32,
 }
@@ -109,8 +109,7 @@ fn read_entry(reader: &mut Reader<'_>) -> Option<Option<Content>> {
     let content = |is_dirty| Content { page: PageId(bits % (1 << 36)), is_dirty, part, checksum };
     match bits >> 36 & 0xf {
         0 => Some(None),
-        1 if part == Part::WHOLE => Some(Some(content(false))),
-        2 if part.start < part.end => Some(Some(content(true))),
+        state @ (1 | 2) if part.start < part.end => Some(Some(content(state == 2))),
         _ => None,
     }
 }

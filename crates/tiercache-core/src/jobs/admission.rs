@@ -79,6 +79,14 @@ impl Core {
         }
     }
 
+    /// Whether the first of the queue must wait until pages are clean, and not only written back.
+    pub(crate) fn is_at_dirty_limit(&self) -> bool {
+        let taken = self.log.pages.only_here() + self.admission.reserved_dirty;
+        let wanted = self.admission.wanted();
+        self.admission.needs_write_back
+            && (taken + wanted > self.dirty_limit() || !self.has_room_for(wanted))
+    }
+
     pub(crate) fn admit_writes(&mut self) {
         self.admission.needs_write_back = false;
         let Some(&(id, pages)) = self.admission.queue.front() else {

@@ -1,13 +1,19 @@
 //! Writes that go to the SSD alone.
 
-use page_device::PageId;
+use page_device::{Bytes, PageId};
 
 use super::{Job, Kind, Next, Step};
-use crate::units::{Pages, Part};
-use crate::{Core, Failure, Mode};
+use crate::state::ends::Ends;
+use crate::state::index::Entry;
+use crate::units::{Pages, Part, Slot};
+use crate::{Action, Core, Failure, Memory, Mode, PAGE, Place, PolicyRule};
 
 /// A write of over this share of the cache goes round it.
 const LARGEST_SHARE: u64 = 8;
+
+fn copy_of(page: PageId) -> Place {
+    Place { memory: Memory::Buffer(Ends::buffer_for(page)), offset: Bytes(0) }
+}
 
 impl Job {
     /// What will be valid of one of its pages.
@@ -36,7 +42,9 @@ impl Core {
         self.counts.writes += pages.len();
         let fits = pages.len() <= self.layout.capacity() / LARGEST_SHARE
             && pages.end <= self.backing_pages().end;
-        job.is_wanted = self.policy.admits_write(pages) && fits;
+        self.policy.look(self.now, &self.index, &self.log);
+        let fits = fits && self.policy.may_write(pages.len());
+        job.is_wanted = self.policy.admits_write(pages, self.takes_dirty_pages()) && fits;
         // Going round dirty pages would cost a sync of the backing store.
         if self.takes_dirty_pages() && (job.is_wanted || (fits && has_dirty)) {
             self.queue_for_room(job)
@@ -53,13 +61,22 @@ impl Core {
         }
         self.allocate_image(job, job.pages(), 2);
         for (end, page) in job.extent.partial_ends().enumerate() {
-            let (new, old) = (job.extent.part_of(page), self.look_up(page).map(|(slot, _)| slot));
+            let (new, found) = (job.extent.part_of(page), self.look_up(page));
+            let is_of_use = |&(slot, entry): &(Slot, Entry)| {
+                let held = self.index.part(slot);
+                !new.covers(held) && (entry.state().is_dirty() || held.joined(new).is_some())
+            };
+            let old = found.filter(is_of_use).map(|(slot, _)| slot);
             let joined = match old {
                 Some(slot) => self.index.part(slot).joined(new),
-                None => self.index.has_room_for_a_part().then_some(new),
+                None => (found.is_some() || self.index.has_room_for_a_part(true)).then_some(new),
             };
             job.ends[end] = joined.or(Some(Part::WHOLE));
             match (old, joined) {
+                (Some(slot), Some(_)) if self.ends.has(page, slot) => {
+                    let (from, to) = (copy_of(page), job.place_of_page(page));
+                    self.emit(Action::Copy { from, to, length: PAGE });
+                }
                 (Some(slot), Some(_)) => self.load(job, [(page, slot)]),
                 (Some(slot), None) => self.load_overlay(job, page, slot),
                 (None, _) => {}
@@ -82,8 +99,33 @@ impl Core {
         self.apply_overlays(job);
         self.copy_request(job, true);
         job.to_store.push(job.pages());
+        let copied = self.copy_ends(job);
         self.store(job);
+        for page in copied {
+            let slot = job.stored_pages().find(|&(stored, _)| stored == page).map(|(_, slot)| slot);
+            self.ends.replace(page, slot);
+        }
         Next::After(Step::EndCachedWrite)
+    }
+
+    /// Before the store starts, so that a copy is complete once its page is in the index.
+    fn copy_ends(&mut self, job: &Job) -> Vec<PageId> {
+        let mut pages = Vec::from_iter(job.extent.partial_ends());
+        pages.retain(|_| self.policy.follows(PolicyRule::Parts));
+        pages.dedup_by_key(|page| Ends::buffer_for(*page));
+        for &page in &pages {
+            let buffer = Ends::buffer_for(page);
+            if self.ends.replace(page, None) {
+                self.emit(Action::Release(buffer));
+            }
+            self.emit(Action::Allocate { buffer, length: PAGE });
+            self.emit(Action::Copy {
+                from: job.place_of_page(page),
+                to: copy_of(page),
+                length: PAGE,
+            });
+        }
+        pages
     }
 
     pub(super) fn end_cached_write(&mut self, job: &mut Job) -> Next {

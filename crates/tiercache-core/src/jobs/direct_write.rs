@@ -5,8 +5,8 @@ use page_device::{Cause, PageId};
 use super::{Job, JobId, Kind, Next, Step, Wait};
 use crate::rules::Rule;
 use crate::state::barrier::Ticket;
-use crate::state::index::State;
-use crate::units::{Pages, Part, Slot};
+use crate::state::index::{Entry, State};
+use crate::units::{Pages, Slot};
 use crate::{Core, Failure, Work};
 
 impl Core {
@@ -68,26 +68,25 @@ impl Core {
         job.has_met_dirty && (job.kind != Kind::Trim || self.settings.discard_zeroes)
     }
 
-    /// Reads the first and the last page, where the write leaves a part that is dirty or is to stay cached.
+    /// Reads the first and the last page, where the write leaves a part that is dirty.
     pub(super) fn load_direct_ends(&mut self, job: &mut Job) -> Next {
         self.release_image(job);
-        job.ends = [None; 2];
-        if job.extent.is_aligned() {
+        if job.extent.is_aligned() || !job.has_met_dirty {
+            job.failed_syncs = self.backing.failed_syncs;
             return Next::After(Step::WriteToBacking);
-        } else if job.is_wanted {
-            self.allocate_image(job, job.pages(), 0);
-        } else {
-            // Only the ends are needed, which may lie terabytes apart.
-            self.allocate_image(job, Pages { start: 0, end: 2 }, 0);
         }
-        for (end, page) in job.extent.partial_ends().enumerate() {
-            let Some((slot, entry)) = self.look_up(page) else { continue };
-            if entry.state().is_dirty() || job.is_wanted {
-                job.ends[end] = Some(self.index.part(slot));
-                self.load(job, [(job.stands_for(end, page), slot)]);
+        // Only the ends are needed, which may lie terabytes apart.
+        self.allocate_image(job, Pages { start: 0, end: 2 }, 0);
+        for (end, page) in (0..).zip(job.extent.partial_ends()) {
+            if let Some(slot) = self.dirty_slot(page) {
+                self.load(job, [(PageId(end), slot)]);
             }
         }
         Next::After(Step::SpillEnds)
+    }
+
+    fn dirty_slot(&self, page: PageId) -> Option<Slot> {
+        self.index.find(page).filter(|(_, entry)| entry.state().is_dirty()).map(|(slot, _)| slot)
     }
 
     /// A dirty page is dropped whole, so the backing store first gets the rest of it.
@@ -98,10 +97,9 @@ impl Core {
             Ok(true) => {}
         }
         job.failed_syncs = self.backing.failed_syncs;
-        for (end, page) in job.extent.partial_ends().enumerate() {
-            let is_dirty = self.look_up(page).is_some_and(|(_, entry)| entry.state().is_dirty());
-            if let Some(part) = job.ends[end].filter(|_| is_dirty) {
-                let from = job.place_of(part.of(job.stands_for(end, page)).offset);
+        for (end, page) in (0..).zip(job.extent.partial_ends()) {
+            if let Some(part) = self.dirty_slot(page).map(|slot| self.index.part(slot)) {
+                let from = job.place_of(part.of(PageId(end)).offset);
                 self.on_backing(job, Work::WriteBacking(part.of(page), from));
             }
         }
@@ -112,43 +110,59 @@ impl Core {
         if job.has_backing_failed {
             return Next::End(Err(Failure::Backing));
         }
-        let visit: fn(&mut Self, &mut Job, Slot) = |core, _, slot| {
-            if core.index.get(slot).state() == State::Clean {
+        let visit: fn(&mut Self, &mut Job, Slot) = |core, job, slot| {
+            let entry = core.index.get(slot);
+            let is_an_end = job.extent.partial_ends().any(|end| end == entry.page());
+            if entry.state() == State::Clean && !is_an_end {
                 core.forget(slot);
             }
         };
         if let Some(wait) = self.walk(job, Step::WriteToBacking, visit) {
             return wait;
-        } else if job.extent.is_aligned() {
-            job.failed_syncs = self.backing.failed_syncs;
+        }
+        self.release_image(job);
+        if !job.extent.is_aligned() {
+            self.take_clean_ends(job);
         }
         let work = match job.kind {
             Kind::Write => Work::WriteBacking(job.extent, job.in_request(job.extent.offset)),
             Kind::Zero => Work::ZeroBacking(job.extent),
             _ => Work::DiscardBacking(job.extent),
         };
-        if job.is_wanted {
-            for page in job.pages().iter() {
-                if job.part(page) == Some(Part::WHOLE) {
-                    Pages::append(&mut job.to_store, page);
-                }
-            }
-        }
-        let is_stored = !job.to_store.is_empty() && self.try_to_reserve(job);
-        // Before any I/O, whose end could answer the request while its memory is still being copied.
-        if is_stored {
-            self.copy_request(job, true);
-        }
         self.on_backing(job, work);
-        if is_stored {
-            job.cause = Cause::Fill;
-            self.store(job);
+        if job.is_wanted && job.extent.is_aligned() {
+            job.to_store.push(job.pages());
+            if self.try_to_reserve(job) {
+                job.cause = Cause::Fill;
+                self.store(job);
+            }
         }
         Next::After(Step::SecureDirectWrite)
     }
 
+    /// Drops the clean copies of the first and the last page. What is to stay cached beside the write is read.
+    fn take_clean_ends(&mut self, job: &mut Job) {
+        job.is_wanted &= self.ssd.is_working();
+        if job.is_wanted {
+            self.allocate_image(job, job.pages(), 0);
+        }
+        for (end, page) in job.extent.partial_ends().enumerate() {
+            let new = job.extent.part_of(page);
+            job.ends[end] = self.takes_a_clean_part().then_some(new);
+            let is_clean = |(_, entry): &(Slot, Entry)| entry.state() == State::Clean;
+            let Some((slot, _)) = self.index.find(page).filter(is_clean) else { continue };
+            let joined = self.index.part(slot).joined(new).unwrap_or(new);
+            if job.is_wanted && joined != new {
+                job.ends[end] = Some(joined);
+                self.load(job, [(page, slot)]);
+            }
+            self.forget(slot);
+        }
+    }
+
     pub(super) fn secure_direct_write(&mut self, job: &mut Job) -> Next {
         self.backing.note_direct_write();
+        job.is_wanted &= self.has_loaded(job) == Ok(true);
         if job.has_backing_failed {
             self.has_stored(job);
             return Next::End(Err(Failure::Backing));
@@ -174,14 +188,32 @@ impl Core {
         {
             return wait;
         }
+        if job.image.is_some() && job.is_wanted {
+            self.store_behind_the_answer(job);
+        }
+        Next::After(Step::PutWritten)
+    }
+
+    /// A write that had to wait for its ends does not wait for the SSD again.
+    fn store_behind_the_answer(&mut self, job: &mut Job) {
+        for page in job.pages().iter() {
+            if job.part(page).is_some() {
+                Pages::append(&mut job.to_store, page);
+            }
+        }
+        if !self.begin_fill(job) {
+            return;
+        }
+        self.copy_request(job, true);
+        if !job.fua {
+            self.reply(job, Ok(()));
+        }
+        job.cause = Cause::Fill;
+        self.store(job);
+    }
+
+    pub(super) fn put_written(&mut self, job: &mut Job) -> Next {
         self.put_copies(job);
         self.end_write(job)
-    }
-}
-
-impl Job {
-    /// The page of its image that holds one of its ends.
-    fn stands_for(&self, end: usize, page: PageId) -> PageId {
-        if self.is_wanted { page } else { PageId(end as u64) }
     }
 }

@@ -9,6 +9,7 @@ use crate::{Core, Failure};
 
 impl Core {
     pub(super) fn flush(&mut self, job: &mut Job) -> Next {
+        self.policy.note_flush();
         let (mut commit, mut sync) = (Ticket::default(), Ticket::default());
         if self.keeps(Rule::CommitAtFlush) {
             commit = self.want_promises_kept();

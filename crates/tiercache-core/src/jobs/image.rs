@@ -3,20 +3,20 @@
 
 use page_device::{Bytes, PageId};
 
-use super::Job;
 use super::job::Overlay;
+use super::{Job, Kind};
 use crate::core::{Core, Owner};
 use crate::rules::Rule;
 use crate::state::index::State;
 use crate::units::{Pages, Part, Slot, Slots};
-use crate::{Action, BufferId, Extent, Failure, Memory, Outcome, PAGE, Place, Work};
+use crate::{Action, Extent, Failure, Memory, Outcome, PAGE, Place, Work};
 
 impl Job {
     /// Where a byte of the backing store is in its image, or else in its request's memory.
     pub(crate) fn place_of(&self, offset: Bytes) -> Place {
         match self.image {
             Some(image) => Place {
-                memory: Memory::Buffer(BufferId(self.id.0)),
+                memory: Memory::Buffer(self.id.buffer()),
                 offset: Bytes(offset.0 - image.start * PAGE.0),
             },
             None => self.in_request(offset),
@@ -49,13 +49,13 @@ impl Core {
     pub(crate) fn allocate_image(&mut self, job: &mut Job, pages: Pages, overlays: usize) {
         assert!(job.image.replace(pages).is_none(), "a job has one buffer");
         let length = Bytes((pages.len() + overlays as u64) * PAGE.0);
-        self.emit(Action::Allocate { buffer: BufferId(job.id.0), length });
+        self.emit(Action::Allocate { buffer: job.id.buffer(), length });
     }
 
     pub(super) fn release_image(&mut self, job: &mut Job) {
         job.overlays.clear();
         if job.image.take().is_some() {
-            self.emit(Action::Release(BufferId(job.id.0)));
+            self.emit(Action::Release(job.id.buffer()));
         }
     }
 
@@ -162,10 +162,11 @@ impl Core {
         result
     }
 
-    /// Reserves slots for the pages that a job is to store, unless they would take the room for moving pages.
+    /// Reserves slots for the pages that a job is to store, unless they are over the budget or would take the room for moving pages.
     pub(super) fn try_to_reserve(&mut self, job: &mut Job) -> bool {
         let pages = job.to_store.iter().map(|pages| pages.len()).sum();
-        let has_room = self.ssd.is_working() && self.has_room_for(pages);
+        let has_room =
+            self.ssd.is_working() && self.has_room_for(pages) && self.policy.may_write(pages);
         if has_room {
             self.reserve(job, pages);
         }
@@ -193,6 +194,8 @@ impl Core {
                 job.stored.push(slots);
                 self.counts.data_writes += pages;
                 self.marks.earn(pages);
+                self.policy.note_progress(pages);
+                self.policy.note_ssd_writes(pages);
             }
         }
     }
@@ -224,7 +227,8 @@ impl Core {
             for (page, slot) in job.stored_pages() {
                 let is_dirty =
                     self.index.find(page).is_some_and(|(_, entry)| entry.state().is_dirty());
-                self.put(slot, page, Part::WHOLE, is_dirty);
+                let part = job.part(page).filter(|_| job.kind == Kind::Write);
+                self.put(slot, page, part.unwrap_or(Part::WHOLE), is_dirty);
             }
         }
     }

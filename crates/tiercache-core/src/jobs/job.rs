@@ -5,11 +5,17 @@ use page_device::{Cause, PageId};
 use super::walk::Walk;
 use crate::state::barrier::Ticket;
 use crate::units::{Pages, Part, Slot, Slots};
-use crate::{Extent, Failure, RequestId};
+use crate::{BufferId, Extent, Failure, RequestId};
 
-/// Also the number of its buffer.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub(crate) struct JobId(pub(crate) u32);
+
+impl JobId {
+    /// The odd numbers are for the [ends](crate::state::ends) of writes.
+    pub(super) fn buffer(self) -> BufferId {
+        BufferId(2 * self.0)
+    }
+}
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub(crate) enum Kind {
@@ -21,6 +27,7 @@ pub(crate) enum Kind {
     Flush,
     Drain,
     Close,
+    ReadAhead,
     WriteBack,
     Move,
 }
@@ -33,6 +40,7 @@ pub(crate) enum Step {
     PlanRead,
     EndHit,
     EndMiss,
+    EndReadAhead,
     EndFill,
     RouteWrite,
     LoadEnds,
@@ -47,6 +55,7 @@ pub(crate) enum Step {
     SecureDirectWrite,
     CheckDirectWrite,
     EndDirectWrite,
+    PutWritten,
     Flush,
     EndFlush,
     EndDrain,
@@ -122,6 +131,10 @@ pub(crate) struct Job {
     /// What it has been promised: slots, and room under the dirty limit.
     pub(crate) reserved: u64,
     pub(crate) reserved_dirty: u64,
+    /// Of the slots, those that it fills behind an answer.
+    pub(super) filling: u64,
+    /// Of a write-back: its pages without those that fill holes.
+    pub(crate) dirty_pages: u64,
     /// Of a write: what will be valid of its first and last page, and whether the policy wants it cached.
     pub(super) ends: [Option<Part>; 2],
     pub(super) is_wanted: bool,

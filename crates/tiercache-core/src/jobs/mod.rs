@@ -9,6 +9,7 @@ mod flush;
 mod image;
 mod job;
 mod read;
+mod read_ahead;
 mod run;
 mod walk;
 

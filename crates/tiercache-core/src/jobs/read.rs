@@ -1,16 +1,11 @@
 //! Reads. A hit takes no lock and waits for nothing. A miss holds its pages until they are cached.
 
-use page_device::{Cause, PageId};
+use page_device::PageId;
 
 use super::{Job, Next, Step};
-use crate::state::index::State;
-use crate::units::{Pages, Slot};
+use crate::policy::ReadPlan;
+use crate::units::{Pages, Part, Slot};
 use crate::{Core, Failure};
-
-/// So many cached pages between two misses are read again, since that is quicker than two reads.
-const LONGEST_BRIDGE: u64 = 64;
-/// The most pages that may be on their way to the SSD after their reads have been answered.
-const MOST_FILLING: u64 = 1 << 14;
 
 /// Where a miss gets its pages.
 #[derive(Default)]
@@ -26,9 +21,8 @@ impl Core {
     /// The slot that holds all that a read wants of a page.
     #[inline]
     fn hit(&self, job: &Job, page: PageId) -> Option<Slot> {
-        let (slot, entry) = self.look_up(page)?;
-        (entry.state() == State::Clean || self.index.part(slot).covers(job.extent.part_of(page)))
-            .then_some(slot)
+        let (slot, _) = self.look_up(page)?;
+        self.index.part(slot).covers(job.extent.part_of(page)).then_some(slot)
     }
 
     /// Starts a read that the SSD can serve whole, and tells whether it can.
@@ -41,7 +35,11 @@ impl Core {
             if !job.extent.is_aligned() {
                 self.allocate_image(job, pages, 0);
             }
+            let ahead = self.policy.on_hit(pages, !self.index.get(found[0].1).was_hit());
             self.load_hits(job, &found);
+            if ahead.len() > 0 {
+                self.read_ahead(ahead);
+            }
         }
         self.jobs.found = found;
         is_hit
@@ -66,7 +64,9 @@ impl Core {
             return self.lock(job, Step::PlanRead);
         }
         let (wanted, may_cache) = (job.pages(), job.may_read_around && self.ssd.is_working());
-        let around = if may_cache { self.policy.on_miss(wanted) } else { None };
+        self.policy.look(self.now, &self.index, &self.log);
+        let ReadPlan { around, ahead } =
+            if may_cache { self.policy.on_miss(wanted, &self.index) } else { ReadPlan::default() };
         let around = around.map(|around| {
             let end = around.end.min(self.backing_pages().end).max(wanted.end);
             self.locks.widen(job.id, wanted, Pages { start: around.start, end })
@@ -91,6 +91,7 @@ impl Core {
                 .for_each(|pages| *pages = pages.within(self.backing_pages()));
             job.to_store = sources.missing;
         }
+        self.read_ahead(Pages { start: ahead.start.max(around.unwrap_or(wanted).end), ..ahead });
         Next::After(Step::EndMiss)
     }
 
@@ -98,20 +99,26 @@ impl Core {
         let (wanted, mut sources) = (job.pages(), Sources::default());
         // The backing store's copy of a dirty page is stale, so no fetch may cross one that is wanted.
         let mut may_bridge = false;
+        // Cached pages between two misses are read again, where that is quicker than two reads.
+        let longest_bridge = (self.settings.costs.access_in_pages() / 2.0) as u64;
         for page in around.iter() {
             if let Some((slot, entry)) = self.look_up(page) {
+                let (part, is_dirty) = (self.index.part(slot), entry.state().is_dirty());
                 if !wanted.contains(page) {
-                    continue;
-                } else if self.index.part(slot).covers(job.extent.part_of(page)) {
-                    may_bridge &= entry.state() == State::Clean;
+                    if is_dirty || part == Part::WHOLE {
+                        continue;
+                    }
+                } else if part.covers(job.extent.part_of(page)) {
+                    may_bridge &= !is_dirty;
                     sources.loads.push((page, slot));
                     continue;
+                } else if is_dirty {
+                    sources.overlays.push((page, slot));
                 }
-                sources.overlays.push((page, slot));
             }
             Pages::append(&mut sources.missing, page);
             match sources.fetches.last_mut() {
-                Some(last) if may_bridge && page.0 - last.end <= LONGEST_BRIDGE => {
+                Some(last) if may_bridge && page.0 - last.end <= longest_bridge => {
                     last.end = page.0 + 1
                 }
                 _ => sources.fetches.push(Pages::one(page)),
@@ -166,18 +173,6 @@ impl Core {
         }
         self.apply_overlays(job);
         self.answer_read(job);
-        if self.jobs.filling > MOST_FILLING || !self.try_to_reserve(job) {
-            return Next::End(Ok(()));
-        }
-        self.jobs.filling += job.reserved;
-        job.cause = Cause::Fill;
-        self.store(job);
-        Next::After(Step::EndFill)
-    }
-
-    pub(super) fn end_fill(&mut self, job: &mut Job) -> Next {
-        self.jobs.filling -= job.stored.iter().map(|slots| u64::from(slots.count)).sum::<u64>();
-        self.put_copies(job);
-        Next::End(Ok(()))
+        self.fill(job)
     }
 }

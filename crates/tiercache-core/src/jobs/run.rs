@@ -23,8 +23,9 @@ pub(crate) struct Jobs {
     #[expect(clippy::vec_box, reason = "the boxes themselves are what is used again")]
     spare: Vec<Box<Job>>,
     pub(super) found: Vec<(PageId, Slot)>,
-    /// The pages of reads that have been answered, on their way to the SSD.
+    /// The pages of requests that have been answered, on their way to the SSD.
     pub(super) filling: u64,
+    pub(super) reading_ahead: u64,
 }
 
 impl Jobs {
@@ -128,6 +129,7 @@ impl Core {
             Step::PlanRead => self.plan_read(job),
             Step::EndHit => self.end_hit(job),
             Step::EndMiss => self.end_miss(job),
+            Step::EndReadAhead => self.end_read_ahead(job),
             Step::EndFill => self.end_fill(job),
             Step::RouteWrite => self.route_write(job),
             Step::LoadEnds => self.load_ends(job),
@@ -142,6 +144,7 @@ impl Core {
             Step::SecureDirectWrite => self.secure_direct_write(job),
             Step::CheckDirectWrite => self.check_direct_write(job),
             Step::EndDirectWrite => self.end_direct_write(job),
+            Step::PutWritten => self.put_written(job),
             Step::Flush => self.flush(job),
             Step::EndFlush => self.end_flush(job),
             Step::EndDrain => self.end_drain(),
@@ -256,6 +259,7 @@ impl Core {
     pub(crate) fn let_go(&mut self, job: &mut Job) {
         self.release_image(job);
         self.log.reserved -= std::mem::take(&mut job.reserved);
+        self.jobs.filling -= std::mem::take(&mut job.filling);
         self.admission.reserved_dirty -= std::mem::take(&mut job.reserved_dirty);
         for slots in job.stored.drain(..) {
             self.leave_segment(slots.first);

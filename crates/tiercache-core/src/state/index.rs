@@ -16,7 +16,7 @@ const GROUP: u64 = 16;
 const SLOTS_A_BUCKET: u64 = 2;
 /// One slot in so many may hold only a part of its page, and no fewer than the least.
 const PARTIAL_SHARE: u64 = 512;
-const LEAST_PARTIAL: u64 = 4096;
+const LEAST_PARTIAL: u64 = 28_000;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum State {
@@ -74,6 +74,10 @@ impl Entry {
 
     pub(crate) fn note_hit(&mut self) {
         self.next |= WAS_HIT;
+    }
+
+    pub(crate) fn forget_hit(&mut self) {
+        self.next &= !WAS_HIT;
     }
 
     pub(crate) fn set_uncommitted(&mut self, is_set: bool) {
@@ -155,15 +159,16 @@ impl Index {
     /// The bytes of its page that a slot holds.
     #[inline]
     pub(crate) fn part(&self, slot: Slot) -> Part {
-        if self.parts.is_empty() || !self.get(slot).state().is_dirty() {
+        if self.parts.is_empty() {
             return Part::WHOLE;
         }
         self.parts.get(&slot).copied().unwrap_or(Part::WHOLE)
     }
 
-    pub(crate) fn has_room_for_a_part(&self) -> bool {
-        (self.parts.len() as u64)
-            < (self.capacity / PARTIAL_SHARE).max(LEAST_PARTIAL.min(self.capacity / 8))
+    /// Clean parts leave half of the room to dirty ones, which would otherwise wait for the backing store.
+    pub(crate) fn has_room_for_a_part(&self, is_dirty: bool) -> bool {
+        let most = (self.capacity / PARTIAL_SHARE).max(LEAST_PARTIAL.min(self.capacity));
+        (self.parts.len() as u64) < if is_dirty { most } else { most / 2 }
     }
 
     pub(crate) fn content(&self, slot: Slot) -> Option<Content> {
@@ -214,7 +219,7 @@ impl Index {
             assert_eq!(link.next(), Some(slot), "a slot in use is in its bucket");
             link.next = (link.next & WAS_HIT) | next;
         }
-        if entry.state().is_dirty() && !self.parts.is_empty() {
+        if !self.parts.is_empty() {
             self.parts.remove(&slot);
         }
         *self.get_mut(slot) = Entry { checksum: entry.checksum, ..Entry::default() };
@@ -223,7 +228,7 @@ impl Index {
     /// Sets an entry without making it one that can be found, which [`link`](Self::link) does for all.
     pub(crate) fn restore(&mut self, slot: Slot, content: Option<Content>) {
         let entry = self.get_mut(slot);
-        let was_dirty = std::mem::take(entry).state().is_dirty();
+        let was_used = std::mem::take(entry).state() != State::Free;
         if let Some(Content { page, is_dirty, checksum, .. }) = content {
             *entry =
                 Entry { next: 0, checksum, page_low: page.0 as u32, rest: (page.0 >> 32) as u8 };
@@ -231,7 +236,7 @@ impl Index {
         }
         match content {
             Some(Content { part, .. }) if part != Part::WHOLE => _ = self.parts.insert(slot, part),
-            _ if was_dirty => _ = self.parts.remove(&slot),
+            _ if was_used && !self.parts.is_empty() => _ = self.parts.remove(&slot),
             _ => {}
         }
     }

@@ -22,6 +22,12 @@ impl Locks {
         behind == 0
     }
 
+    /// The first of these pages, up to one that somebody holds or awaits.
+    pub(crate) fn free_from(&self, pages: Pages) -> Pages {
+        let others = self.0.iter().filter(|lock| lock.pages.overlaps(pages));
+        Pages { end: others.map(|lock| lock.pages.start).fold(pages.end, u64::min), ..pages }
+    }
+
     /// Widens a lock that is held towards `wanted`, as far as nobody else holds or awaits the pages.
     pub(crate) fn widen(&mut self, job: JobId, held: Pages, mut wanted: Pages) -> Pages {
         for other in self.0.iter().filter(|lock| lock.job != job) {

@@ -7,6 +7,11 @@ use super::index::{Index, State};
 use crate::disk::layout::Layout;
 use crate::units::{Segment, Slot, Slots};
 
+/// The headroom is this share of the cache, up to 64 MiB. A small cache has more, so that a long read fits.
+const HEADROOM_SHARE: u64 = 64;
+const MOST_HEADROOM: u64 = 1 << 14;
+const LONGEST_READ: u64 = 512;
+
 /// Pages by their state.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub(crate) struct Counts {
@@ -143,6 +148,25 @@ impl Log {
         self.sealed.values().copied()
     }
 
+    /// The slots of a sealed segment in the older half. `pick` gives a number below the one that it is given.
+    pub(crate) fn an_old_segment(&self, pick: impl FnOnce(u64) -> u64) -> Option<Slots> {
+        let oldest = *self.sealed.keys().next()?;
+        let from = oldest + pick((self.seals - oldest) / 2 + 1);
+        self.sealed.range(from..).next().map(|(_, &segment)| self.layout.slots_of(segment))
+    }
+
+    /// The room to keep ready for writes and fills, beside one segment for moving pages.
+    pub(crate) fn headroom(&self) -> u64 {
+        let (capacity, segments) = (self.layout.capacity(), 2 * self.layout.segment_pages());
+        let for_a_read = (capacity / 16).min(LONGEST_READ);
+        (capacity / HEADROOM_SHARE).min(MOST_HEADROOM).max(for_a_read).max(segments)
+    }
+
+    /// Whether new pages push old ones out.
+    pub(crate) fn is_full(&self) -> bool {
+        self.room() + self.coming() < 2 * (self.headroom() + self.layout.segment_pages())
+    }
+
     /// The slots that can be written now, and are promised to nobody.
     pub(crate) fn room(&self) -> u64 {
         let segments =
@@ -178,6 +202,12 @@ impl Log {
             self.seal(self.layout.segment_of(taken.first));
         }
         taken
+    }
+
+    /// Makes a sealed segment the youngest.
+    pub(crate) fn renew(&mut self, segment: Segment) {
+        self.sealed.remove(&self.usage(segment).sealed_as);
+        self.seal(segment);
     }
 
     fn seal(&mut self, segment: Segment) {

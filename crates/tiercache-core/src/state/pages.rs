@@ -2,11 +2,12 @@
 
 use page_device::PageId;
 
+use super::ends::Ends;
 use super::index::{Entry, State};
-use crate::Core;
 use crate::disk::format::{Change, Content};
 use crate::rules::Rule;
 use crate::units::{Part, Slot};
+use crate::{Action, Core, PolicyRule};
 
 impl Core {
     /// Where a page can be read. A failed SSD's clean pages no longer follow the backing store.
@@ -17,7 +18,6 @@ impl Core {
 
     /// The slot's data and checksum have been stored. It takes the place of any other copy.
     pub(crate) fn put(&mut self, slot: Slot, page: PageId, part: Part, is_dirty: bool) {
-        assert!(is_dirty || part == Part::WHOLE, "a clean page is whole");
         if let Some((old, entry)) = self.index.find(page) {
             assert!(
                 is_dirty || entry.state() == State::Clean,
@@ -35,17 +35,25 @@ impl Core {
     }
 
     pub(crate) fn forget(&mut self, slot: Slot) {
-        let state = self.index.get(slot).state();
+        let (state, page) = (self.index.get(slot).state(), self.index.get(slot).page());
         assert_ne!(state, State::Free, "only a slot in use can be freed");
+        if self.ends.has(page, slot) {
+            self.ends.replace(page, None);
+            self.emit(Action::Release(Ends::buffer_for(page)));
+        }
         self.index.remove(slot);
         self.log.count(slot, state, State::Free);
         self.record(Change { slot, content: None }, state.is_dirty());
         self.log.retire_if_empty(slot, self.journal.commits.next());
     }
 
-    /// The backing store holds the page durably. A part of a page is of no further use.
+    pub(crate) fn takes_a_clean_part(&self) -> bool {
+        self.index.has_room_for_a_part(false) && self.policy.follows(PolicyRule::Parts)
+    }
+
+    /// The backing store holds the page durably.
     pub(crate) fn make_clean(&mut self, slot: Slot) {
-        if self.index.part(slot) != Part::WHOLE {
+        if self.index.part(slot) != Part::WHOLE && !self.takes_a_clean_part() {
             return self.forget(slot);
         }
         self.set_state(slot, State::Clean);

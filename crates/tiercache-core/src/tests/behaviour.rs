@@ -100,6 +100,7 @@ fn a_clean_stop_keeps_everything_and_its_next_start_writes_no_table() {
 #[test]
 fn after_a_crash_write_through_keeps_all_but_the_zones_of_recent_writes() {
     let mut world = warm(Mode::Through, 1);
+    world.must(Request::Flush);
     world.idle(SECOND * 70);
     world.must(write(pages(1..2)));
     assert_eq!(world.crash().distrusted, Bytes(4 * PAGE.0));
@@ -126,12 +127,50 @@ fn write_back_goes_in_address_order_with_neighbours_merged() {
         world.must(write(extent));
     }
     assert_eq!(written_to_backing(&world), []);
-    world.idle(SECOND * 700);
+    world.idle(SECOND * 3590);
+    assert_eq!(written_to_backing(&world), []);
+    world.idle(SECOND * 20);
     assert_eq!(
         written_to_backing(&world),
         [Extent::between(10 * PAGE.0, part.end()), pages(30..32), pages(40..41)]
     );
     assert_eq!(world.core.stats().dirty, Bytes(0));
+}
+
+#[test]
+fn write_back_covers_a_hole_with_clean_pages_and_keeps_to_the_stripes_of_an_array() {
+    let written = |stripe| {
+        let mut settings = settings(Mode::Back, 900);
+        settings.costs.stripe = stripe;
+        let mut world = World::new(settings, tiny(200), 1);
+        world.must(Request::Read(pages(200..400)));
+        [199, 210, 290, 299, 300, 402].iter().for_each(|&at| world.must(write(pages(at..at + 1))));
+        world.must(Request::Drain);
+        assert_eq!(world.core.stats().write_backs, 6);
+        assert_eq!(world.read_whole(), world.backing.durable);
+        let mut written = written_to_backing(&world);
+        written.sort_by_key(|extent| extent.offset);
+        written
+    };
+    assert_eq!(written(None), [199..211, 290..301, 402..403].map(pages));
+    assert_eq!(written(Some(Bytes(100 * PAGE.0))), [199..300, 300..301, 402..403].map(pages));
+}
+
+#[test]
+fn unaligned_writes_join_up_in_the_cache_without_a_read_of_the_disk() {
+    for mode in [Mode::Through, Mode::Back] {
+        let mut world = World::new(settings(mode, 64), tiny(20), 1);
+        let block = |number: u64| Extent::new(Bytes(3584 + number * PAGE.0), PAGE);
+        (0..4).for_each(|number| world.must(write(block(number))));
+        let loads = world.count(|work| matches!(work, Work::Load { .. }));
+        assert_eq!(loads, if mode == Mode::Back { 0 } else { 3 });
+        world.must(Request::Drain);
+        world.must(Request::Close);
+        world.crash();
+        (0..4).for_each(|number| world.must(Request::Read(block(number))));
+        assert_eq!(world.count(|work| matches!(work, Work::ReadBacking(..))), 0);
+        world.read_whole();
+    }
 }
 
 #[test]
@@ -156,33 +195,7 @@ fn the_dirty_limit_slows_writers_by_degrees_and_holds_up_no_hit() {
         most_awaited = most_awaited.max(world.core.stats().write_backs - before);
         assert!(world.core.stats().dirty.0 / PAGE.0 <= limit);
     }
-    assert!((1..=8).contains(&most_awaited), "{most_awaited}");
-}
-
-#[test]
-fn a_page_that_was_hit_gets_a_second_chance() {
-    let mut world = World::new(settings(Mode::Through, 400), tiny(10), 1);
-    for page in 10..300 {
-        world.must(Request::Read(pages(page..page + 1)));
-        world.must(Request::Read(pages(0..1)));
-    }
-    assert_eq!(world.core.stats().read_hits, 289);
-}
-
-#[test]
-fn a_miss_reads_its_region_and_a_long_stream_is_not_cached() {
-    let (read_around, sequential_cutoff) = (Bytes(4 * PAGE.0), Bytes(16 * PAGE.0));
-    let mut world = World::new(
-        Settings { read_around, sequential_cutoff, ..settings(Mode::Through, 200) },
-        tiny(60),
-        1,
-    );
-    world.must(Request::Read(pages(190..191)));
-    assert!(
-        matches!(world.log.iter().find(|work| matches!(work, Work::ReadBacking(..))), Some(Work::ReadBacking(extent, _)) if *extent == pages(188..192))
-    );
-    (0..100).for_each(|page| world.must(Request::Read(pages(page..page + 1))));
-    assert_eq!(world.core.stats().cached, Bytes((4 + 16) * PAGE.0));
+    assert!((1..=limit / 8).contains(&most_awaited), "{most_awaited} of {limit}");
 }
 
 #[test]

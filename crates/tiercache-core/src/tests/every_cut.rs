@@ -59,7 +59,8 @@ fn every_history(length: u32) {
         for variant in 0..4 {
             let mode = [Mode::Back, Mode::Through][variant % 2];
             for cut in 0.. {
-                let settings = Settings { read_around: Bytes(2 * PAGE.0), ..settings(mode, 8) };
+                let settings =
+                    Settings { read_around: Some(Bytes(2 * PAGE.0)), ..settings(mode, 8) };
                 let (mut world, mut steps_left) =
                     (World::new(settings, layout, (number * 1000 + cut) as u64), cut);
                 for (request, place) in history.clone().zip(1..) {

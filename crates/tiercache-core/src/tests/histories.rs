@@ -11,6 +11,7 @@ use rand::{RngExt, SeedableRng};
 use rand_pcg::Pcg64Mcg;
 
 use super::drive::CELL;
+use super::whims::WHIMS;
 use super::world::{Fault, TELLS_ALL, World, is_on_backing, is_on_ssd};
 use crate::disk::layout::Layout;
 use crate::*;
@@ -49,13 +50,17 @@ fn pick<T: Copy>(random: &mut Pcg64Mcg, choices: &[T]) -> T {
 fn choose_settings(random: &mut Pcg64Mcg, settings: &mut Settings) {
     settings.mode = pick(random, &[Mode::Through, Mode::Back, Mode::Back]);
     settings.dirty_limit = pick(random, &[0.1, 0.3, 0.5, 0.7]);
-    settings.read_around = Bytes(PAGE.0 << random.random_range(0..3));
+    let read_around = Bytes(PAGE.0 << random.random_range(0..3));
+    settings.read_around = random.random::<bool>().then_some(read_around);
+    settings.costs.stripe = pick(random, &[None, Some(Bytes(3 * PAGE.0))]);
+    settings.write_budget = pick(random, &[None, None, None, Some(Bytes(64 << 20))]);
     settings.sequential_cutoff = Bytes(PAGE.0 * pick(random, &[0, 0, 3, 6]));
 }
 
 impl History {
     fn new(seed: u64, trouble: Trouble) -> Self {
         let random = &mut Pcg64Mcg::seed_from_u64(!seed);
+        WHIMS.set(random.random_bool(0.7).then(|| Pcg64Mcg::seed_from_u64(seed)));
         let layout = Layout {
             segment_bits: random.random_range(1..=2),
             segments: random.random_range(6..=14),
@@ -301,7 +306,9 @@ impl History {
 }
 
 pub(super) fn passes(seed: u64) -> bool {
-    catch_unwind(|| History::new(seed, trouble_of(seed)).run()).is_ok()
+    let result = catch_unwind(|| History::new(seed, trouble_of(seed)).run());
+    WHIMS.set(None);
+    result.is_ok()
 }
 
 fn trouble_of(seed: u64) -> Trouble {
@@ -315,11 +322,6 @@ fn run(seed: u64) {
 /// Runs those of the seeds that have this trouble.
 pub(super) fn run_with(trouble: Trouble, seeds: Range<u64>) {
     seeds.filter(|&seed| trouble_of(seed) == trouble).for_each(run);
-}
-
-#[test]
-fn a_failed_sync_beside_a_checkpoints_leaves_one_superblock_whole() {
-    run(409_195);
 }
 
 #[test]

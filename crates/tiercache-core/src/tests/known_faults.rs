@@ -17,7 +17,7 @@ fn bcache_a_miss_that_races_a_write_caches_no_old_data() {
     for (seed, rival) in (0..80).zip(rivals.into_iter().cycle()) {
         let mode = [Mode::Back, Mode::Through][seed as usize / 4 % 2];
         let mut world = World::new(
-            Settings { read_around: Bytes(4 * PAGE.0), ..settings(mode, 32) },
+            Settings { read_around: Some(Bytes(4 * PAGE.0)), ..settings(mode, 32) },
             tiny(10),
             seed,
         );
@@ -35,7 +35,7 @@ fn bcache_a_miss_that_races_a_write_caches_no_old_data() {
 #[test]
 fn bcache_a_miss_around_a_dirty_page_keeps_no_copy_from_before_its_write_back() {
     let mut world = World::new(
-        Settings { read_around: Bytes(4 * PAGE.0), ..settings(Mode::Back, 32) },
+        Settings { read_around: Some(Bytes(4 * PAGE.0)), ..settings(Mode::Back, 32) },
         tiny(10),
         1,
     );
@@ -194,7 +194,8 @@ fn lvmcache_after_a_crash_only_what_was_dirty_is_dirty() {
 
 #[test]
 fn nbdkit_a_full_cache_evicts_no_dirty_page() {
-    let mut world = World::new(settings(Mode::Back, 200), tiny(10), 1);
+    let without = Some(PolicyRule::Renewal);
+    let mut world = World::new(Settings { without, ..settings(Mode::Back, 200) }, tiny(10), 1);
     world.hangs = |work| matches!(work, Work::WriteBacking(..));
     (0..6).for_each(|page| world.must(Request::Write { extent: pages(page..page + 1), fua: true }));
     (10..200).for_each(|page| world.must(Request::Read(pages(page..page + 1))));

@@ -6,8 +6,10 @@ mod every_cut;
 mod histories;
 mod known_faults;
 mod model;
+mod policy;
 mod promises;
 mod rules;
+pub(crate) mod whims;
 mod world;
 
 use std::cell::Cell;

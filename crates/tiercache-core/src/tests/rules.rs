@@ -30,6 +30,7 @@ const RULES: [Rule; NoteBeforeBypass as usize + 1] = [
     SyncBeforeUnmarking,
     DirectWriteWaits,
     WriteBackSkipsDirectWrites,
+    FillHolesOnlyWhereSettled,
     DirectWriteUndoesWriteBack,
     ScanAgainAfterMove,
     SyncBeforeDroppingDirty,

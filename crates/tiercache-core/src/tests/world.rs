@@ -139,7 +139,7 @@ pub(super) fn tiny(segments: u32) -> Layout {
 pub(super) fn settings(mode: Mode, pages: u64) -> Settings {
     Settings {
         mode,
-        read_around: PAGE,
+        read_around: Some(PAGE),
         discard_zeroes: true,
         ..Settings::new(Bytes(pages * PAGE.0))
     }
@@ -189,8 +189,9 @@ impl World {
         self.requests.len()
     }
 
+    /// Those of jobs.
     pub(super) fn buffers(&self) -> usize {
-        self.buffers.len()
+        self.buffers.len() - self.core.ends.len()
     }
 
     /// The cells that a request changes, and whether it must.

@@ -47,6 +47,10 @@ impl Buffers {
     pub(super) fn release(&mut self, id: BufferId) {
         let Some((region, size)) = self.by_id[id.0 as usize].take() else { return };
         self.in_use -= size;
+        if self.spare_bytes + size > MOST_SPARE && self.spare[size.ilog2() as usize].is_empty() {
+            // Other sizes have taken all the room, and may never be wanted again.
+            (self.spare, self.spare_bytes) = Default::default();
+        }
         if self.spare_bytes + size <= MOST_SPARE {
             self.spare_bytes += size;
             self.spare[size.ilog2() as usize].push(region);

@@ -14,7 +14,7 @@ mod queue;
 mod region;
 mod shared;
 mod state;
-mod task;
+pub(crate) mod task;
 
 use std::sync::PoisonError;
 

@@ -101,7 +101,7 @@ impl Region {
 
 /// A part of a region.
 #[derive(Debug)]
-pub(super) struct Slice {
+pub(crate) struct Slice {
     pub(super) region: Arc<Region>,
     pub(super) range: Range<usize>,
 }

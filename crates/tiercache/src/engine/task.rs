@@ -23,21 +23,21 @@ pub(crate) struct Drives {
 
 /// Each drive has threads of its own, so that one which hangs holds up no work on the other.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(super) enum Lane {
+pub(crate) enum Lane {
     Ssd,
     Backing,
 }
 
 #[derive(Debug)]
-pub(super) struct Task {
-    pub(super) io: Io,
-    pub(super) memory: Option<Slice>,
-    pub(super) cache: CacheId,
-    pub(super) room: Room,
+pub(crate) struct Task {
+    pub(crate) io: Io,
+    pub(crate) memory: Option<Slice>,
+    pub(crate) cache: CacheId,
+    pub(crate) room: Room,
 }
 
 #[derive(Clone, Debug)]
-pub(super) enum Found {
+pub(crate) enum Found {
     Nothing,
     Checksums(Vec<u32>),
     Metadata(Vec<u8>),
@@ -45,7 +45,7 @@ pub(super) enum Found {
 }
 
 impl Found {
-    pub(super) fn outcome(&self) -> Outcome<'_> {
+    pub(crate) fn outcome(&self) -> Outcome<'_> {
         match self {
             Self::Nothing => Outcome::Done,
             Self::Checksums(checksums) => Outcome::Checksums(checksums),
@@ -100,7 +100,7 @@ impl Task {
     }
 
     /// A drive that panics has failed.
-    pub(super) fn perform(
+    pub(crate) fn perform(
         self,
         drives: &Drives,
         has_sync_failed: &Mutex<bool>,

@@ -33,7 +33,7 @@ pub(super) fn random() -> Result<u64, Error> {
     Ok(u64::from_le_bytes(bytes))
 }
 
-fn is_zero(bytes: &[u8]) -> bool {
+pub(super) fn is_zero(bytes: &[u8]) -> bool {
     bytes.chunks(PAGE.0 as usize).all(|page| *page == [0; PAGE.0 as usize][..page.len()])
 }
 
@@ -122,13 +122,9 @@ impl Cache {
             .map_err(Error::io("find", "the markers' folder"))?;
         let (marker, found) = MarkerFile::lock(marker::path_for(&backing, folder.as_deref()))?;
         found.require_no_claim(&marker.path)?;
-        let label = Label::encode(&backing, &marker.path, folder)?;
-        let core = Core::create(
-            super::settings(&backing, None, options)?,
-            size,
-            CacheId(random()?),
-            &label,
-        );
+        let settings = super::settings(&backing, None, &Label::default(), options)?;
+        let label = Label::encode(&backing, &marker.path, folder, &settings)?;
+        let core = Core::create(settings, size, CacheId(random()?), &label);
         let core = core.map_err(Error::cache(&ssd.to_string()))?;
         let is_new = ssd.path().map_or(Ok(false), make_file).map_err(Error::io("create", &ssd))?;
         let format = || {

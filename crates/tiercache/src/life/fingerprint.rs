@@ -117,7 +117,7 @@ impl Fingerprint {
 fn differs_from_clean_pages(drive: &dyn Drive, core: &Core) -> io::Result<bool> {
     let held = core.stats();
     let stride = ((held.cached.0 - held.dirty.0) / PAGE.0 / SPREAD_PAGES).max(1);
-    let clean = core.cached_pages().filter(|page| !page.is_dirty);
+    let clean = core.cached_pages().filter(|page| !page.is_dirty && page.is_whole);
     let chosen =
         (0..).zip(clean).filter(|(number, page)| number % stride == 0 || page.offset.0 < END_BYTES);
     let mut content = Buffer::new(PAGE.0 as usize);

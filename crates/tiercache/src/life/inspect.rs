@@ -13,7 +13,9 @@ use super::marker::{self, Found, Marker, MarkerFile};
 use crate::engine::{Drives, Engine};
 use crate::file::{Access, sync_folder_of};
 use crate::store::Attached;
-use crate::{Buffer, Bytes, Cache, Drive, Error, Extent, Options, PAGE, Start, Stats, Store};
+use crate::{
+    BackingCosts, Buffer, Bytes, Cache, Drive, Error, Extent, Options, PAGE, Start, Stats, Store,
+};
 
 const PAGES_AT_ONCE: usize = 256;
 
@@ -29,6 +31,10 @@ pub struct Description {
     pub backing: String,
     /// Where that store's marker was then.
     pub marker: PathBuf,
+    /// The costs that its policy weighs.
+    pub costs: BackingCosts,
+    /// What it may write to the SSD in a day.
+    pub write_budget: Option<Bytes>,
 }
 
 /// What a check of every checksum has found.
@@ -149,8 +155,8 @@ impl Cache {
         };
         let (size, file) = open().map_err(Error::io("open", &name))?;
         let header = read_header(&name, size, |page, offset| file.read_exact_at(page, offset.0))?;
-        let Label { backing, marker, .. } = Label::of(&header);
-        Ok(Description { id: header.id.0, size: header.size, backing, marker })
+        let Label { backing, marker, costs, write_budget, .. } = Label::of(&header);
+        Ok(Description { id: header.id.0, size: header.size, backing, marker, costs, write_budget })
     }
 
     /// Tells what a cache that is not open holds. It changes nothing, and needs no backing store.

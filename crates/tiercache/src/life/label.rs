@@ -1,12 +1,12 @@
-//! What a cache remembers on its SSD of where its backing store is.
+//! What a cache remembers on its SSD of where its backing store is, and of what its policy weighs.
 
 use std::path::{Path, PathBuf};
 
 use serde::{Deserialize, Serialize};
-use tiercache_core::Header;
+use tiercache_core::{Header, Settings};
 
 use crate::store::Attached;
-use crate::{Bytes, Drive, Error, OpenError, PAGE};
+use crate::{BackingCosts, Bytes, Drive, Error, OpenError, PAGE};
 
 /// As of its last start.
 #[derive(Debug, Default, Serialize, Deserialize)]
@@ -16,6 +16,8 @@ pub(super) struct Label {
     pub(super) marker: PathBuf,
     /// `None` for a marker that lies beside its file, wherever that is moved.
     pub(super) marker_folder: Option<PathBuf>,
+    pub(super) costs: BackingCosts,
+    pub(super) write_budget: Option<Bytes>,
 }
 
 impl Label {
@@ -23,9 +25,15 @@ impl Label {
         backing: &Attached,
         marker: &Path,
         marker_folder: Option<PathBuf>,
+        &Settings { costs, write_budget, .. }: &Settings,
     ) -> Result<Vec<u8>, Error> {
-        let label =
-            Self { backing: backing.name.clone(), marker: marker.to_owned(), marker_folder };
+        let label = Self {
+            backing: backing.name.clone(),
+            marker: marker.to_owned(),
+            marker_folder,
+            costs,
+            write_budget,
+        };
         serde_json::to_vec(&label).map_err(|error| Error::io("name", &backing.name)(error.into()))
     }
 

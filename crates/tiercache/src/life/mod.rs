@@ -5,11 +5,13 @@ pub(crate) mod fingerprint;
 pub(crate) mod inspect;
 mod label;
 pub(crate) mod marker;
+mod measure;
 mod open;
 
 use std::io;
 use std::sync::Arc;
 
+use label::Label;
 use marker::{Marker, MarkerFile};
 use tiercache_core::{Opened, Settings};
 
@@ -20,6 +22,7 @@ use crate::{Error, OpenError, Options};
 fn settings(
     backing: &Attached,
     last: Option<&Marker>,
+    label: &Label,
     options: &Options,
 ) -> Result<Settings, Error> {
     let mut settings =
@@ -28,6 +31,9 @@ fn settings(
     settings.mode = options.mode.or(last.map(|last| last.mode)).unwrap_or(settings.mode);
     settings.dirty_limit =
         options.dirty_limit.or(last.map(|last| last.dirty_limit)).unwrap_or(settings.dirty_limit);
+    settings.costs = options.costs.unwrap_or(label.costs);
+    settings.write_budget =
+        options.write_budget.or(label.write_budget).filter(|&budget| budget != Options::NO_BUDGET);
     Ok(settings)
 }
 

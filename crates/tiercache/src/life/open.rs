@@ -47,7 +47,7 @@ impl Cache {
         let header = header_of(&ssd.name, &*ssd.drive)?;
         let backing = backing.into().attach(options.direct_io)?;
         let label = Label::of(&header);
-        let folder = marker::folder_for(&backing, label.marker_folder);
+        let folder = marker::folder_for(&backing, label.marker_folder.clone());
         let (marker, found) = MarkerFile::lock(marker::path_for(&backing, folder.as_deref()))?;
         // If the store has moved without its marker, that may still tell of a failed SSD.
         let left_behind = Found::at(&label.marker).unwrap_or(Found::Nothing);
@@ -60,7 +60,8 @@ impl Cache {
         let nonce = random()?;
         let mut opening = Opening::new(ssd_size, nonce);
         (opening.note, opening.pauses) = (own.and_then(Marker::note), true);
-        let core = Core::open(super::settings(&backing, own, options)?, opening);
+        let settings = super::settings(&backing, own, &label, options)?;
+        let core = Core::open(settings, opening);
         let marker = Arc::new(marker);
         let engine = Engine::new(
             core.map_err(Error::cache(&ssd.name))?,
@@ -83,7 +84,7 @@ impl Cache {
         if change.is_none() {
             marker.save(|marker| marker.starts = [header.nonce, nonce])?;
         }
-        engine.resume(change.is_none(), Label::encode(&backing, &marker.path, folder)?);
+        engine.resume(change.is_none(), Label::encode(&backing, &marker.path, folder, &settings)?);
         let opened = super::run_start(&engine, &ssd.name, &backing.name)?;
         let start = opened.map(|opened| Start::of(&opened, change)).unwrap_or_default();
         let earlier = own.map(|marker| marker.totals).unwrap_or_default();

@@ -5,3 +5,4 @@ mod kills;
 mod life;
 mod rig;
 mod serving;
+mod syncs;

@@ -209,7 +209,11 @@ fn with_dirty_data_only_the_lost_ranges_give_errors_and_are_listed() {
 fn segments_and_trims_are_passed_on() {
     let machine = Machine::new();
     let cache = machine.create(Mode::Through);
-    (0..2048).rev().for_each(|page| cache.write_at(&[1; 4096], Bytes(page * PAGE.0)).unwrap());
+    for page in (0..2048).rev() {
+        cache.write_at(&[1; 4096], Bytes(page * PAGE.0)).unwrap();
+        // A full cache takes no writes that are never read.
+        read(&cache, page * PAGE.0, 1);
+    }
     cache.trim(extent(MIB, MIB)).unwrap();
     assert_eq!(*machine.disk.trims.lock().unwrap(), [extent(MIB, MIB)]);
     assert_eq!(machine.ssd.trims.lock().unwrap()[0].length, Bytes(64 << 10));

@@ -5,6 +5,7 @@ use std::path::PathBuf;
 
 use clap::{Args, Subcommand, ValueEnum};
 use page_device::Bytes;
+use tiercache::Options;
 
 #[derive(Debug, Subcommand)]
 pub(crate) enum Command {
@@ -41,6 +42,20 @@ pub(crate) struct Settings {
     /// The share of the cache that may be dirty, from 1% to 70% [default: as before, at first 50%]
     #[arg(long, value_name = "PERCENT", value_parser = share)]
     pub(crate) dirty_limit: Option<f64>,
+    /// What it may write to the SSD in a day, such as 500GB, or `none` [default: as before, at first none]
+    #[arg(long, value_name = "SIZE", value_parser = budget)]
+    pub(crate) write_budget: Option<Bytes>,
+    /// The kind of backing store, whose costs the cache weighs: a name from `list hardware`, or a TOML file
+    /// [default: as before; `create` measures the store by reading]
+    #[arg(long, value_name = "DISK")]
+    pub(crate) disk: Option<PathBuf>,
+}
+
+fn budget(text: &str) -> Result<Bytes, String> {
+    if text.eq_ignore_ascii_case("none") {
+        return Ok(Options::NO_BUDGET);
+    }
+    text.parse::<Bytes>().map_err(|error| error.to_string())
 }
 
 fn share(text: &str) -> Result<f64, String> {

@@ -66,11 +66,14 @@ fn create(arguments: &Create) -> Result<(), Error> {
     let size = arguments.size.or_else(|| size_of_device(&arguments.cache));
     let size =
         size.ok_or_else(|| Error::bad_input("a cache in a file needs `--size`, such as 100GiB"))?;
-    let mut options = options(Some(&arguments.settings));
+    let mut options = options(Some(&arguments.settings))?;
     (options.overwrite, options.marker_folder) =
         (arguments.overwrite, arguments.marker_folder.clone());
-    let cache = Cache::create(&arguments.cache, backing_store(&arguments.backing)?, size, &options)
-        .map_err(explain)?;
+    let backing = backing_store(&arguments.backing)?;
+    if options.costs.is_none() {
+        options.costs = Cache::measure(backing.clone(), &options).map_err(explain)?;
+    }
+    let cache = Cache::create(&arguments.cache, backing, size, &options).map_err(explain)?;
     cache.close().map_err(explain)?;
     let (made, stats) = (Cache::describe(&arguments.cache).map_err(explain)?, cache.stats());
     say(&format!(

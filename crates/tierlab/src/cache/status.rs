@@ -42,6 +42,10 @@ pub(super) struct Status {
     backing: String,
     pub(super) write: Mode,
     dirty_limit: f64,
+    write_budget_bytes: Option<u64>,
+    access_time_ms: f64,
+    transfer_bytes_a_second: u64,
+    stripe_bytes: Option<u64>,
     size_bytes: u64,
     backing_bytes: u64,
     capacity_bytes: u64,
@@ -77,6 +81,10 @@ impl Status {
             backing: cache.backing.clone(),
             write: stats.mode,
             dirty_limit: stats.dirty_limit,
+            write_budget_bytes: cache.write_budget.map(|budget| budget.0),
+            access_time_ms: cache.costs.access_time.as_secs_f64() * 1e3,
+            transfer_bytes_a_second: cache.costs.transfer_rate.0,
+            stripe_bytes: cache.costs.stripe.map(|stripe| stripe.0),
             size_bytes: cache.size.0,
             backing_bytes: stats.backing_size.0,
             capacity_bytes: stats.capacity.0,
@@ -128,6 +136,12 @@ impl Status {
         }
     }
 
+    fn costs(&self) -> String {
+        let (access, rate) = (latency(self.access_time_ms), bytes(self.transfer_bytes_a_second));
+        let stripe = self.stripe_bytes.map(|stripe| format!(", stripes of {}", bytes(stripe)));
+        format!("{access} an access, {rate} a second{}", stripe.unwrap_or_default())
+    }
+
     fn wear(&self) -> String {
         let written = format!("{} in {}", bytes(self.ssd_written_bytes), duration(self.open_s));
         match self.ssd_terabytes_a_year {
@@ -163,6 +177,11 @@ impl Status {
         let rows = [
             ("Cache", Some(format!("{}, {}", bytes(self.size_bytes), mode_in_words(self.write)))),
             ("Backing store", Some(format!("{}, {}", self.backing, bytes(self.backing_bytes)))),
+            ("Its costs", Some(self.costs())),
+            (
+                "Write budget",
+                self.write_budget_bytes.map(|budget| format!("{} a day", bytes(budget))),
+            ),
             ("State", Some(self.state())),
             ("SSD FAILED", self.ssd_failed.then(|| "the cache goes on without it".to_owned())),
             ("LOST", (!self.lost.is_empty()).then(|| self.lost_in_words())),

@@ -1,24 +1,35 @@
 //! From the command line's words to open caches, and from their errors to the command line's.
 
 use std::io::ErrorKind;
+use std::path::Path;
 use std::sync::Arc;
 
-use harness::Error;
+use harness::{Error, Lab, Scenario};
 use nbd_protocol::{Client, Uri};
-use tiercache::{Cache, Mode, OpenError, Options, Store};
+use tiercache::{BackingCosts, Cache, Mode, OpenError, Options, Store};
 
 use super::arguments::{Open, Settings, Write};
 
-pub(super) fn options(settings: Option<&Settings>) -> Options {
+/// Those that the simulator gives the policy for this disk.
+fn costs_of(disk: &Path) -> Result<BackingCosts, Error> {
+    let lab = Lab::default();
+    let mut bare =
+        Scenario::parse("disk", "workload = { generator = 'uniform', pages = 1, requests = 1 }")?;
+    bare.set_disk(disk)?;
+    Ok(BackingCosts::of(&lab.runner(&[]).preview(lab.prepare(&bare)?)?.top))
+}
+
+pub(super) fn options(settings: Option<&Settings>) -> Result<Options, Error> {
     let mut options = Options::default();
-    if let Some(Settings { write, dirty_limit }) = settings {
+    if let Some(Settings { write, dirty_limit, write_budget, disk }) = settings {
         options.mode = write.map(|write| match write {
             Write::Through => Mode::Through,
             Write::Back => Mode::Back,
         });
-        options.dirty_limit = *dirty_limit;
+        (options.dirty_limit, options.write_budget) = (*dirty_limit, *write_budget);
+        options.costs = disk.as_deref().map(costs_of).transpose()?;
     }
-    options
+    Ok(options)
 }
 
 pub(super) fn backing_store(name: &str) -> Result<Store, Error> {
@@ -37,7 +48,7 @@ pub(super) fn open(
     settings: Option<&Settings>,
 ) -> Result<(Cache, String), Error> {
     let known = Cache::describe(&arguments.cache).map_err(explain)?.backing;
-    let (backing, mut options) = (arguments.backing.clone().unwrap_or(known), options(settings));
+    let (backing, mut options) = (arguments.backing.clone().unwrap_or(known), options(settings)?);
     (options.adopt, options.direct_io) = (arguments.adopt, !arguments.no_direct_io);
     let cache =
         Cache::open(&arguments.cache, backing_store(&backing)?, &options).map_err(explain)?;

@@ -143,8 +143,13 @@ impl<P: Payload> Executor<P> {
             return Ok(false);
         }
         let mut wave = std::mem::replace(ready, std::mem::take(&mut self.wave));
-        meter.overlapping(wave.drain(..), |meter, io| {
-            meter.because(io.cause, |meter| self.perform(io, meter))
+        let awaited = wave.len();
+        // A read ahead goes out with its miss, so the disk finds it under the head.
+        wave.extend(self.background.extract_if(.., |io| matches!(io.work, Work::ReadBacking(..))));
+        meter.overlapping(wave.drain(..).enumerate(), |meter, (place, io)| {
+            let perform =
+                |meter: &mut Meter| meter.because(io.cause, |meter| self.perform(io, meter));
+            if place < awaited { perform(meter) } else { meter.in_background(perform) }
         })?;
         self.wave = wave;
         Ok(true)

@@ -4,9 +4,9 @@ mod addresses;
 mod executor;
 mod layer;
 
-use page_device::{Bandwidth, Bytes, Device, Meter, Payload};
+use page_device::{Bytes, Device, Meter, Payload};
 use serde::{Deserialize, Serialize};
-use tiercache_core::{CacheId, Core, Mode, Opening, PAGE, Settings};
+use tiercache_core::{BackingCosts, CacheId, Core, Mode, Opening, PAGE, PolicyRule, Settings};
 
 use super::linux::{length, share};
 use crate::{Context, Error, Layer, LayerKind, Size};
@@ -24,8 +24,10 @@ pub(super) struct TiercacheKeys {
     size: Option<Size>,
     write: Mode,
     dirty_limit: Option<Size>,
-    read_around: Option<Size>,
+    write_budget: Option<Bytes>,
     sequential_cutoff: Option<Size>,
+    read_around: Option<Size>,
+    without: Option<PolicyRule>,
     scale: Option<f64>,
 }
 
@@ -44,24 +46,24 @@ impl TiercacheKeys {
         let (mut settings, disk) = (Settings::new(in_core(pages)), disk.describe());
         let (page, has_neighbours) = (context.page_size().bytes(), context.has_neighbours());
         let usual = |bytes: Bytes| if has_neighbours { bytes.0 / page.0 } else { 0 };
-        let around = length(
-            "read_around",
-            &mut self.read_around,
-            usual(settings.read_around).max(1),
-            context,
-        )?;
+        // Objects have no neighbours to read.
+        if self.read_around.is_some() || !has_neighbours {
+            let around = length("read_around", &mut self.read_around, 1, context)?;
+            settings.read_around = Some(in_core(around));
+        }
         let cutoff = length(
             "sequential_cutoff",
             &mut self.sequential_cutoff,
             usual(settings.sequential_cutoff),
             context,
         )?;
-        (settings.read_around, settings.sequential_cutoff) = (in_core(around), in_core(cutoff));
+        (settings.sequential_cutoff, settings.without) = (in_core(cutoff), self.without);
+        let share_of_pages = self.scale.unwrap_or(1.0) * PAGE.0 as f64 / page.0 as f64;
+        settings.write_budget =
+            self.write_budget.map(|budget| Bytes((budget.0 as f64 * share_of_pages) as u64));
         settings.dirty_limit = share("dirty_limit", &mut self.dirty_limit, settings.dirty_limit)?;
-        (settings.mode, settings.discard_zeroes, settings.access_time) =
-            (self.write, true, disk.costs.read);
-        let page_time = disk.sequential_costs().write.0.max(1);
-        settings.transfer_rate = Bandwidth((PAGE.0 * 1_000_000_000 / page_time).max(1));
+        (settings.mode, settings.discard_zeroes) = (self.write, true);
+        settings.costs = BackingCosts::of(&disk);
         Ok(settings)
     }
 }

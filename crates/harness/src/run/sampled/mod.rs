@@ -88,7 +88,7 @@ impl PreparedRun {
             return Err(Error::bad_input("a run on real files cannot be sampled").at("sampling"));
         }
         let (input, profile) = (self.input(runner)?, self.profile(runner)?);
-        let mut built = self.build_dry(runner)?;
+        let (mut built, _) = self.build_dry(runner)?;
         self.check_sampling(share, &built.layers, logs_requests)?;
         let sampled = input.sample(self.page_size, (share, self.settings.seed), &runner.tracker)?;
         let (schedule, settled) = (self.schedule(&input, runner)?, self.layers_to_shrink(runner)?);

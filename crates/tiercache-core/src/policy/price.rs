@@ -1,0 +1,65 @@
+//! The price of room: what the poorest pages in the older half of the log are worth.
+
+use super::heat::HEATS;
+use super::watch::{Event, Sort};
+
+/// The share of them that counts as the poorest.
+const POOREST: f32 = 0.25;
+/// It is worked out anew after so many looks at the log, whose counts then fade by so much.
+const LOOKS: u32 = 32;
+const FADE: f32 = 0.95;
+const OLD: [Event; 2] = [Event::OldAndIdle, Event::OldAndHit];
+
+#[derive(Debug, Default)]
+pub(super) struct Price {
+    /// The mean worth of the poorest, and the worth of the best among them.
+    pub(super) of_room: f32,
+    pub(super) bar: f32,
+    /// How often a look has found each sort, and an empty slot.
+    found: [[f32; HEATS]; OLD.len()],
+    found_empty: f32,
+    looks: u32,
+}
+
+impl Price {
+    /// `None` is an empty slot. Tells whether to [update](Self::update).
+    pub(super) fn note(&mut self, found: Option<Sort>) -> bool {
+        *found.map_or(&mut self.found_empty, |sort| {
+            &mut self.found[usize::from(sort.event == Event::OldAndHit)][usize::from(sort.heat)]
+        }) += 1.0;
+        self.looks = (self.looks + 1) % LOOKS;
+        self.looks == 0
+    }
+
+    pub(super) fn update(&mut self, worth: impl Fn(Sort) -> f32) {
+        let mut shares = vec![(0.0, self.found_empty)];
+        self.found_empty *= FADE;
+        for (event, found) in OLD.into_iter().zip(&mut self.found) {
+            for (heat, count) in (0..).zip(found) {
+                shares.push((worth(Sort { event, heat }), *count));
+                *count *= FADE;
+            }
+        }
+        shares.sort_by(|one, other| one.0.total_cmp(&other.0));
+        let poorest = POOREST * shares.iter().map(|(_, count)| count).sum::<f32>();
+        let (mut left, mut sum) = (poorest, 0.0);
+        for (worth, count) in shares {
+            (sum, self.bar) = (sum + worth * count.min(left), worth);
+            left -= count;
+            if left <= 0.0 {
+                break;
+            }
+        }
+        self.of_room = sum / poorest;
+    }
+}
+
+#[test]
+fn it_is_the_mean_worth_of_the_poorest_quarter() {
+    let (mut price, idle) = (Price::default(), |heat| Sort { event: Event::OldAndIdle, heat });
+    for (found, times) in [(None, 2), (Some(idle(2)), 4), (Some(idle(5)), 26)] {
+        (0..times).for_each(|_| _ = price.note(found));
+    }
+    price.update(|sort| sort.heat.into());
+    assert_eq!((price.of_room, price.bar), ((4.0 * 2.0 + 2.0 * 5.0) / 8.0, 5.0));
+}

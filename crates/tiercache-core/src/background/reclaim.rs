@@ -40,9 +40,9 @@ impl Core {
     }
 
     /// The oldest whose dirty pages can be moved. A drain would have to chase them, so it moves none.
-    fn choose_victim(&self) -> Option<Segment> {
+    fn choose_victim(&self, from_age: u64) -> Option<(u64, Segment)> {
         let most_dirty = if self.write_back.drains > 0 { 0 } else { self.most_moved() };
-        self.log.by_age().find(|&segment| {
+        self.log.by_age_from(from_age).find(|&(_, segment)| {
             let usage = self.log.usage(segment);
             usage.writers == 0
                 && usage.pages.lost == 0
@@ -59,11 +59,12 @@ impl Core {
             return;
         }
         let (headroom, needed) = (self.log.headroom(), segment + self.admission.wanted());
-        let mut renewals = 0;
+        let (mut renewals, mut from_age) = (0, 0);
         while self.reclaim.victim.is_none()
             && self.log.room() + self.log.coming() < needed + headroom
-            && let Some(victim) = self.choose_victim()
+            && let Some((age, victim)) = self.choose_victim(from_age)
         {
+            from_age = age;
             let staying = self.staying(victim);
             let is_renewed = 2 * staying.len() as u64 >= segment
                 && renewals < MOST_RENEWALS

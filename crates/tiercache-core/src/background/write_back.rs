@@ -15,6 +15,8 @@ use crate::units::Pages;
 /// The most pages of a sweep, and of a round.
 const LONGEST_SWEEP: usize = 1 << 18;
 const LONGEST_ROUND: u64 = 1 << 16;
+/// All their slots are looked at while nothing else can happen.
+const MOST_SEGMENTS_A_SWEEP: usize = 1 << 12;
 /// A round ends at this share of the dirty limit if a writer waits for its sync.
 const ROUND_SHARE: u64 = 8;
 /// Writes in flight on each drive: beside requests, for writers that wait, and when nothing else is to be done.
@@ -193,12 +195,10 @@ impl Core {
 
     fn plan_sweep(&mut self) {
         let wanted = (self.log.pages.dirty as usize).min(LONGEST_SWEEP);
-        if wanted < LONGEST_SWEEP {
-            self.write_back.dirty_since = Some(self.now);
-        }
         let (mut sweep, mut has_uncommitted) = (std::mem::take(&mut self.write_back.sweep), false);
         let segments = self.log.by_age().chain(self.log.open_segment());
-        for segment in segments.filter(|&segment| self.log.usage(segment).pages.dirty > 0) {
+        let with_dirty = segments.filter(|&segment| self.log.usage(segment).pages.dirty > 0);
+        for segment in with_dirty.take(MOST_SEGMENTS_A_SWEEP) {
             for entry in self.layout.slots_of(segment).iter().map(|slot| self.index.get(slot)) {
                 if entry.state() == State::Dirty {
                     sweep.push(entry.page());
@@ -208,6 +208,9 @@ impl Core {
             if sweep.len() >= wanted {
                 break;
             }
+        }
+        if sweep.len() == self.log.pages.dirty as usize {
+            self.write_back.dirty_since = Some(self.now);
         }
         sweep.sort_unstable_by(|a, b| b.cmp(a));
         if has_uncommitted && self.keeps(Rule::CommitBeforeWriteBack) {

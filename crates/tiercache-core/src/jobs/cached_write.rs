@@ -60,6 +60,13 @@ impl Core {
             return Next::After(Step::StoreDirty);
         }
         self.allocate_image(job, job.pages(), 2);
+        // Before any I/O, whose end could let the write go on while a copy is still being made.
+        for page in job.extent.partial_ends() {
+            if self.look_up(page).is_some_and(|(slot, _)| self.ends.has(page, slot)) {
+                let (from, to) = (copy_of(page), job.place_of_page(page));
+                self.emit(Action::Copy { from, to, length: PAGE });
+            }
+        }
         for (end, page) in job.extent.partial_ends().enumerate() {
             let (new, found) = (job.extent.part_of(page), self.look_up(page));
             let is_of_use = |&(slot, entry): &(Slot, Entry)| {
@@ -73,10 +80,7 @@ impl Core {
             };
             job.ends[end] = joined.or(Some(Part::WHOLE));
             match (old, joined) {
-                (Some(slot), Some(_)) if self.ends.has(page, slot) => {
-                    let (from, to) = (copy_of(page), job.place_of_page(page));
-                    self.emit(Action::Copy { from, to, length: PAGE });
-                }
+                (Some(slot), Some(_)) if self.ends.has(page, slot) => {}
                 (Some(slot), Some(_)) => self.load(job, [(page, slot)]),
                 (Some(slot), None) => self.load_overlay(job, page, slot),
                 (None, _) => {}

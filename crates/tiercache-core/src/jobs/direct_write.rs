@@ -201,7 +201,7 @@ impl Core {
                 Pages::append(&mut job.to_store, page);
             }
         }
-        if !self.begin_fill(job) {
+        if job.to_store.is_empty() || !self.begin_fill(job) {
             return;
         }
         self.copy_request(job, true);

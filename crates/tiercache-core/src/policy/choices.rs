@@ -133,7 +133,8 @@ impl Policy {
             self.watch.offer(sort, region, region.pages(), pages);
         }
         if self.price.note(sort) {
-            self.price.update(|sort| old_worth(&self.watch, self.access, sort));
+            let seen = |sort| self.watch.worth(sort, Ring::Asked, 0.0);
+            self.price.update(|sort| old_worth(&self.watch, self.access, sort), seen);
         }
     }
 
@@ -187,7 +188,8 @@ impl Policy {
         };
         let sort = self.sort(event, pages.start);
         let most_a_ring = (self.access / 2.0, 1.0 + self.price_of_room());
-        self.watch.settle(pages, Gain { a_page: 1.0 + access / pages.len() as f32, most_a_ring });
+        let a_page = 1.0 + access / pages.len() as f32;
+        self.watch.settle(pages, Gain { a_page, most_a_ring });
         if is_fresh && event == Event::Miss {
             self.heat.warm(Region::of(pages.start));
         }
@@ -195,7 +197,7 @@ impl Policy {
             && event == Event::StreamMiss
             && self.settings.read_around.is_none()
             && self.follows(PolicyRule::ReadAhead)
-            && self.budget.as_ref().is_none_or(|budget| budget.surcharge() == 0.0);
+            && self.admits(a_page - self.price_of_room() - self.price_of_wear());
         (sort, if reads_ahead { ahead } else { Pages::default() })
     }
 
@@ -275,7 +277,9 @@ impl Policy {
             return whim;
         }
         let worth = self.watch.worth(sort, Ring::Asked, WRITE_GUESS);
-        (is_written_back && !self.is_past_cutoff(length))
+        // The rest of a budget's reserve is for pages that are dirty already, and for the best reads.
+        let is_affordable = self.budget.as_ref().is_none_or(|budget| budget.surcharge() < 1.0);
+        (is_written_back && is_affordable && !self.is_past_cutoff(length))
             || self.admits(worth - self.price_of_room() - self.price_of_wear())
     }
 

@@ -12,7 +12,7 @@ const OLD: [Event; 2] = [Event::OldAndIdle, Event::OldAndHit];
 
 #[derive(Debug, Default)]
 pub(super) struct Price {
-    /// The mean worth of the poorest, and the worth of the best among them.
+    /// The mean worth of the poorest, and the rank of the best among them.
     pub(super) of_room: f32,
     pub(super) bar: f32,
     /// How often a look has found each sort, and an empty slot.
@@ -31,20 +31,22 @@ impl Price {
         self.looks == 0
     }
 
-    pub(super) fn update(&mut self, worth: impl Fn(Sort) -> f32) {
-        let mut shares = vec![(0.0, self.found_empty)];
+    /// Guesses help to `rank` them. The price takes only what was `seen`, or a guess could keep dead pages for good.
+    pub(super) fn update(&mut self, rank: impl Fn(Sort) -> f32, seen: impl Fn(Sort) -> f32) {
+        let mut shares = vec![(0.0, 0.0, self.found_empty)];
         self.found_empty *= FADE;
         for (event, found) in OLD.into_iter().zip(&mut self.found) {
             for (heat, count) in (0..).zip(found) {
-                shares.push((worth(Sort { event, heat }), *count));
+                let sort = Sort { event, heat };
+                shares.push((rank(sort), seen(sort), *count));
                 *count *= FADE;
             }
         }
         shares.sort_by(|one, other| one.0.total_cmp(&other.0));
-        let poorest = POOREST * shares.iter().map(|(_, count)| count).sum::<f32>();
+        let poorest = POOREST * shares.iter().map(|(.., count)| count).sum::<f32>();
         let (mut left, mut sum) = (poorest, 0.0);
-        for (worth, count) in shares {
-            (sum, self.bar) = (sum + worth * count.min(left), worth);
+        for (rank, worth, count) in shares {
+            (sum, self.bar) = (sum + worth * count.min(left), rank);
             left -= count;
             if left <= 0.0 {
                 break;
@@ -60,6 +62,6 @@ fn it_is_the_mean_worth_of_the_poorest_quarter() {
     for (found, times) in [(None, 2), (Some(idle(2)), 4), (Some(idle(5)), 26)] {
         (0..times).for_each(|_| _ = price.note(found));
     }
-    price.update(|sort| sort.heat.into());
-    assert_eq!((price.of_room, price.bar), ((4.0 * 2.0 + 2.0 * 5.0) / 8.0, 5.0));
+    price.update(|sort| (10 * sort.heat).into(), |sort| sort.heat.into());
+    assert_eq!((price.of_room, price.bar), ((4.0 * 2.0 + 2.0 * 5.0) / 8.0, 50.0));
 }

@@ -23,9 +23,13 @@ struct Counter {
 
 impl Counter {
     fn new(change: impl FnOnce(&mut Settings)) -> Self {
+        Self::of(CACHE, change)
+    }
+
+    fn of(pages: u64, change: impl FnOnce(&mut Settings)) -> Self {
         let mut settings = Settings::new(Bytes(1 << 40));
         change(&mut settings);
-        let core = Core::create(settings, Bytes(CACHE * PAGE.0), CacheId(1), &[]).unwrap();
+        let core = Core::create(settings, Bytes(pages * PAGE.0), CacheId(1), &[]).unwrap();
         let random = Pcg64Mcg::seed_from_u64(1);
         Self { core, now: Nanos::ZERO, random, reads: 0, pages_read: 0, misses: 0 }
     }
@@ -173,4 +177,18 @@ fn a_segment_of_hot_pages_stays_where_it_is() {
         cache.core.stats().moved
     };
     assert!(moved(Some(PolicyRule::Renewal)) > moved(None) + 5 * 256);
+}
+
+#[test]
+fn a_large_cache_of_pages_that_were_hit_and_are_dead_takes_new_ones() {
+    const LARGE: u64 = 1 << 20;
+    let mut cache = Counter::of(LARGE, |_| ());
+    for block in (0..LARGE / 256).rev() {
+        (0..2).for_each(|_| cache.read(256 * block, 256));
+    }
+    for _ in 0..2 {
+        cache.forget_counts();
+        cache.read_any_of(1 << 27, 100_000);
+    }
+    assert!(cache.core.stats().evictions > 50_000, "{:?}", cache.core.stats());
 }

@@ -103,6 +103,16 @@ fn checksum(page: &[u32]) -> u32 {
         .rotate_left(32) as u32
 }
 
+/// What it reads or fills, and the memory of the request that waits for it.
+fn memory_of(io: &Io) -> impl Iterator<Item = Memory> {
+    let place = match io.work {
+        Work::ReadBacking(_, place) | Work::WriteBacking(_, place) => Some(place),
+        Work::Load { to: place, .. } | Work::Store { from: place, .. } => Some(place),
+        _ => None,
+    };
+    place.map(|place| place.memory).into_iter().chain(io.request.map(Memory::Request))
+}
+
 pub(super) fn is_on_ssd(work: &Work) -> bool {
     use Work::*;
     matches!(
@@ -263,7 +273,8 @@ impl World {
     }
 
     fn take_actions(&mut self) {
-        let pending_before = self.pending.len();
+        // A real executor does these outside its lock, while other threads complete I/O.
+        let (pending_before, mut unguarded) = (self.pending.len(), Vec::new());
         while let Some(action) = self.core.next_action() {
             tell(format_args!("  {action:?}"));
             match action {
@@ -276,26 +287,36 @@ impl World {
                 }
                 Action::Release(buffer) => assert!(self.buffers.remove(&buffer).is_some()),
                 Action::Copy { from, to, length } => {
-                    let mut started =
-                        self.pending[pending_before..].iter().filter_map(|new| new.io.request);
-                    let is_raced =
-                        started.any(|id| [from.memory, to.memory].contains(&Memory::Request(id)));
-                    assert!(!is_raced, "another thread could answer the request during the copy");
+                    let memories = [from.memory, to.memory];
+                    let started = &self.pending[pending_before..];
+                    let is_raced = started
+                        .iter()
+                        .flat_map(|new| memory_of(&new.io))
+                        .any(|memory| memories.contains(&memory));
+                    assert!(!is_raced, "its job could go on during the copy");
+                    if memories.iter().any(|memory| matches!(memory, Memory::Request(_))) {
+                        unguarded.push(memories);
+                    }
                     let data = self.memory(from, length).to_vec();
                     self.memory(to, length).copy_from_slice(&data);
                 }
                 Action::Io(io) => {
                     let drive = if is_on_ssd(&io.work) { &self.ssd } else { &self.backing };
                     self.log.push(io.work.clone());
+                    unguarded.retain(|copy| !memory_of(&io).any(|memory| copy.contains(&memory)));
                     self.pending.push(Pending { io, writes_before: drive.writes, done: None });
                 }
-                Action::Reply { request, result } => self.answer(request, result),
+                Action::Reply { request, result } => {
+                    unguarded.retain(|copy| !copy.contains(&Memory::Request(request)));
+                    self.answer(request, result);
+                }
                 Action::Opened(result) => {
                     self.note.take_if(|_| result.is_ok());
                     assert!(self.opened.replace(result).is_none());
                 }
             }
         }
+        assert!(unguarded.is_empty(), "another thread could answer a request during its copy");
         assert!(self.core.next_timer().is_none_or(|time| time > self.core.now));
     }
 

@@ -1,6 +1,6 @@
 //! Making room: the oldest segment loses its pages, except for those that are moved to the head.
 //!
-//! One that would lose under half stays as it is. Dirty pages are moved too, so room never depends on the backing store.
+//! One that would lose a quarter at most stays as it is. Dirty pages are moved too, so room never depends on the backing store.
 
 use page_device::{Cause, PageId};
 
@@ -39,15 +39,19 @@ impl Core {
         most.min(self.log.room())
     }
 
-    /// The oldest whose dirty pages can be moved. A drain would have to chase them, so it moves none.
-    fn choose_victim(&self, from_age: u64) -> Option<(u64, Segment)> {
+    /// The oldest that can be renewed, or whose dirty pages can be moved. A drain would have to chase them, so it moves none.
+    fn choose_victim(&self, may_renew: bool) -> Option<Segment> {
         let most_dirty = if self.write_back.drains > 0 { 0 } else { self.most_moved() };
-        self.log.by_age_from(from_age).find(|&(_, segment)| {
+        self.log.by_age().find(|&segment| {
             let usage = self.log.usage(segment);
-            usage.writers == 0
-                && usage.pages.lost == 0
-                && u64::from(usage.pages.dirty) <= most_dirty
+            let dirty = u64::from(usage.pages.dirty);
+            let is_renewed = may_renew && self.is_worth_renewing(dirty);
+            usage.writers == 0 && usage.pages.lost == 0 && (dirty <= most_dirty || is_renewed)
         })
+    }
+
+    fn is_worth_renewing(&self, staying: u64) -> bool {
+        4 * staying >= 3 * self.layout.segment_pages()
     }
 
     pub(crate) fn advance_reclaim(&mut self) {
@@ -59,18 +63,16 @@ impl Core {
             return;
         }
         let (headroom, needed) = (self.log.headroom(), segment + self.admission.wanted());
-        let (mut renewals, mut from_age) = (0, 0);
+        let mut renewals_left =
+            if self.policy.follows(PolicyRule::Renewal) { MOST_RENEWALS } else { 0 };
         while self.reclaim.victim.is_none()
             && self.log.room() + self.log.coming() < needed + headroom
-            && let Some((age, victim)) = self.choose_victim(from_age)
+            && let Some(victim) = self.choose_victim(renewals_left > 0)
         {
-            from_age = age;
+            self.write_back.carried += u64::from(self.log.usage(victim).pages.dirty);
             let staying = self.staying(victim);
-            let is_renewed = 2 * staying.len() as u64 >= segment
-                && renewals < MOST_RENEWALS
-                && self.policy.follows(PolicyRule::Renewal);
-            if is_renewed {
-                renewals += 1;
+            if renewals_left > 0 && self.is_worth_renewing(staying.len() as u64) {
+                renewals_left -= 1;
                 self.renew(victim);
             } else {
                 self.begin_move(victim, staying);

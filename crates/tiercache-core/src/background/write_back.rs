@@ -25,8 +25,9 @@ const SOME_AT_ONCE: usize = 8;
 const MANY_AT_ONCE: usize = 32;
 /// In all: so many writes, and so many pages.
 const MOST_IN_FLIGHT: (usize, u64) = (256, 1 << 13);
-/// Pages are often written again, so they wait an hour, and then for five idle seconds of the backing store.
-const LONGEST_DIRTY: Nanos = Nanos(3_600_000_000_000);
+/// While writes keep coming some page is always dirty, so cleaning gains nothing until they have stopped for an hour.
+/// It then waits for five idle seconds of the backing store.
+const QUIET_AFTER: Nanos = Nanos(3_600_000_000_000);
 const IDLE_AFTER: Nanos = Nanos(5_000_000_000);
 const RETRY_AFTER: Nanos = Nanos(1_000_000_000);
 
@@ -57,7 +58,9 @@ pub(crate) struct WriteBack {
     failed_syncs_before: u64,
     pub(super) has_a_run_failed: bool,
     pub(super) next_run_at: Nanos,
-    dirty_since: Option<Nanos>,
+    pub(crate) last_write: Nanos,
+    /// The dirty pages that have begun another lap of the log since the last round.
+    pub(super) carried: u64,
     retry_at: Option<Nanos>,
     /// Whether the sweep has written anything, and whether it has passed a page that a direct write holds.
     has_written: bool,
@@ -98,32 +101,32 @@ impl Core {
     }
 
     fn need(&mut self) -> Need {
-        let dirty = self.log.pages.dirty;
-        if dirty == 0 {
-            self.write_back.dirty_since = None;
+        let (dirty, write_back) = (u64::from(self.log.pages.dirty), &self.write_back);
+        if dirty == 0 || write_back.is_failing() || write_back.is_blocked || !self.may_write_back()
+        {
             return Need::None;
         }
-        let dirty_since = *self.write_back.dirty_since.get_or_insert(self.now);
-        if self.write_back.is_failing() || self.write_back.is_blocked || !self.may_write_back() {
-            Need::None
-        } else if self.write_back.drains > 0
-            || self.admission.needs_write_back
-            || !self.ssd.is_working()
-        {
+        let is_awaited = write_back.drains > 0 || self.admission.needs_write_back;
+        let is_high = 2 * dirty > self.dirty_limit() || self.settings.mode == Mode::Through;
+        let is_in_the_way =
+            write_back.carried >= dirty && ROUND_SHARE * dirty >= self.dirty_limit();
+        // Each stop would cost a sync.
+        let is_under_way = !write_back.sweep.is_empty();
+        if is_awaited || !self.ssd.is_working() {
             Need::Urgent
-        } else if self.life != Life::Serving {
-            Need::None
-        } else if 2 * u64::from(dirty) > self.dirty_limit() || self.settings.mode == Mode::Through {
-            Need::Paced
-        } else if !self.write_back.sweep.is_empty() {
-            // Each stop would cost a sync.
+        } else if self.life == Life::Serving
+            && (is_high || is_in_the_way || is_under_way || self.is_at_rest())
+        {
             Need::Paced
         } else {
-            let is_idle = self.is_due(dirty_since + LONGEST_DIRTY)
-                && self.backing.for_requests == 0
-                && self.is_due(self.backing.last_used + IDLE_AFTER);
-            if is_idle { Need::Paced } else { Need::None }
+            Need::None
         }
+    }
+
+    fn is_at_rest(&mut self) -> bool {
+        self.is_due(self.write_back.last_write + QUIET_AFTER)
+            && self.backing.for_requests == 0
+            && self.is_due(self.backing.last_used + IDLE_AFTER)
     }
 
     pub(crate) fn advance_write_back(&mut self) {
@@ -209,9 +212,6 @@ impl Core {
                 break;
             }
         }
-        if sweep.len() == self.log.pages.dirty as usize {
-            self.write_back.dirty_since = Some(self.now);
-        }
         sweep.sort_unstable_by(|a, b| b.cmp(a));
         if has_uncommitted && self.keeps(Rule::CommitBeforeWriteBack) {
             self.write_back.sweep_needs = self.want_dirty_pages_committed();
@@ -245,6 +245,7 @@ impl Core {
             self.is_due(self.now + RETRY_AFTER);
         }
         let write_back = &mut self.write_back;
+        write_back.carried = 0;
         (write_back.is_ending, write_back.sync, write_back.round_pages, write_back.cursor) =
             (false, None, 0, 0);
         self.jobs.has_news = true;

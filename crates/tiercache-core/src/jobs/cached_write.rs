@@ -139,7 +139,7 @@ impl Core {
         for (page, slot) in job.stored_pages() {
             self.put(slot, page, job.part(page).unwrap_or(Part::WHOLE), true);
         }
-        job.is_on_ssd = true;
+        (job.is_on_ssd, self.write_back.last_write) = (true, self.now);
         self.end_write(job)
     }
 

@@ -28,7 +28,7 @@ pub enum PolicyRule {
     Heat,
     /// The better pages of a reclaimed segment stay.
     SecondChance,
-    /// A segment of which half would stay is not copied, and becomes the youngest.
+    /// A segment of which three quarters would stay is not copied, and becomes the youngest.
     Renewal,
     /// A write-back covers short gaps with clean pages.
     Holes,

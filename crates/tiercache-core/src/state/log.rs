@@ -148,16 +148,11 @@ impl Log {
         self.sealed.values().copied()
     }
 
-    /// The same from an age on, each with its age. A younger one has a greater number.
-    pub(crate) fn by_age_from(&self, age: u64) -> impl Iterator<Item = (u64, Segment)> {
-        self.sealed.range(age..).map(|(&age, &segment)| (age, segment))
-    }
-
     /// The slots of a sealed segment in the older half. `pick` gives a number below the one that it is given.
     pub(crate) fn an_old_segment(&self, pick: impl FnOnce(u64) -> u64) -> Option<Slots> {
         let oldest = *self.sealed.keys().next()?;
         let from = oldest + pick((self.seals - oldest) / 2 + 1);
-        self.by_age_from(from).next().map(|(_, segment)| self.layout.slots_of(segment))
+        self.sealed.range(from..).next().map(|(_, &segment)| self.layout.slots_of(segment))
     }
 
     /// The room to keep ready for writes and fills, beside one segment for moving pages.

@@ -138,6 +138,20 @@ fn write_back_goes_in_address_order_with_neighbours_merged() {
 }
 
 #[test]
+fn a_dirty_page_waits_while_writes_keep_coming_but_not_for_laps_of_the_log() {
+    let mut world = World::new(settings(Mode::Back, 400), tiny(20), 1);
+    for page in 0..6 {
+        world.must(write(pages(page..page + 1)));
+        world.idle(SECOND * 3000);
+    }
+    assert_eq!(written_to_backing(&world), []);
+    for page in 100..300 {
+        world.must(Request::Read(pages(page..page + 1)));
+    }
+    assert_eq!(written_to_backing(&world), [pages(0..6)]);
+}
+
+#[test]
 fn write_back_covers_a_hole_with_clean_pages_and_keeps_to_the_stripes_of_an_array() {
     let written = |stripe| {
         let mut settings = settings(Mode::Back, 900);

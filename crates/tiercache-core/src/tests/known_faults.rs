@@ -59,7 +59,7 @@ pub(super) fn bcache_a_trim_that_races_a_write_back_leaves_no_clean_copy_that_th
         );
         world.must(write(pages(0..1)));
         world.hangs = |work| *work == Work::SyncBacking;
-        world.idle(Nanos(700_000_000_000));
+        world.idle(Nanos(3_700_000_000_000));
         world.must(Request::Trim(pages(0..1)));
         world.hangs = |_| false;
         world.run();
@@ -224,7 +224,9 @@ fn nbdkit_zeroes_and_trims_leave_their_unaligned_ends_alone() {
 pub(super) fn nbdkit_zeroes_miss_no_page_that_is_moved_meanwhile() {
     for seed in 0..300 {
         let layout = Layout { changes_a_record: 1, ..tiny(10) };
-        let mut world = World::new(settings(Mode::Through, 64), layout, seed);
+        let without = Some(PolicyRule::Renewal);
+        let mut world =
+            World::new(Settings { without, ..settings(Mode::Through, 64) }, layout, seed);
         let end = 30 + seed % 30;
         (0..end).for_each(|page| world.must(Request::Read(pages(page..page + 1))));
         // Each page is hit, and so is moved when its segment is reclaimed.

@@ -19,6 +19,7 @@ struct Counter {
     pages_read: u64,
     /// Of the reads, those that a request waited for.
     misses: u64,
+    syncs: u64,
 }
 
 impl Counter {
@@ -31,7 +32,7 @@ impl Counter {
         change(&mut settings);
         let core = Core::create(settings, Bytes(pages * PAGE.0), CacheId(1), &[]).unwrap();
         let random = Pcg64Mcg::seed_from_u64(1);
-        Self { core, now: Nanos::ZERO, random, reads: 0, pages_read: 0, misses: 0 }
+        Self { core, now: Nanos::ZERO, random, reads: 0, pages_read: 0, misses: 0, syncs: 0 }
     }
 
     fn serve(&mut self, request: Request) {
@@ -50,6 +51,7 @@ impl Counter {
                 self.pages_read += extent.length.0 / PAGE.0;
                 self.misses += u64::from(io.request.is_some());
             }
+            self.syncs += u64::from(io.work == Work::SyncBacking);
             self.core.complete(self.now, io.id, outcome);
         }
     }
@@ -191,4 +193,11 @@ fn a_large_cache_of_pages_that_were_hit_and_are_dead_takes_new_ones() {
         cache.read_any_of(1 << 27, 100_000);
     }
     assert!(cache.core.stats().evictions > 50_000, "{:?}", cache.core.stats());
+}
+
+#[test]
+fn a_writer_that_never_flushes_costs_the_disk_a_sync_only_now_and_then() {
+    let mut cache = Counter::of(1 << 20, |_| ());
+    (0..150_000).for_each(|page| cache.serve(write(pages(page..page + 1))));
+    assert_eq!(cache.syncs, 3, "one at the start, and one for each 65,536 writes");
 }

@@ -254,6 +254,7 @@ fn a_truncated_or_foreign_cache_is_refused() {
 #[test]
 pub(super) fn it_keeps_serving_with_a_dead_ssd_and_nothing_dirty() {
     let mut world = warm(Mode::Through, 1);
+    world.must(Request::Flush);
     world.idle(SECOND * 700);
     world.fault = Box::new(|work, _| is_on_ssd(work).then_some(Fault::Fail));
     for request in [Request::Read(pages(0..2)), write(pages(2..4)), Request::Flush, Request::Close]
@@ -419,4 +420,26 @@ pub(super) fn a_torn_superblock_that_a_second_cut_makes_whole_still_has_its_tabl
     world.ssd.sync(u64::MAX);
     assert!(!world.crash().was_damaged);
     world.read_whole();
+}
+
+#[test]
+pub(super) fn a_write_back_does_not_bring_back_what_a_failed_sync_has_taken() {
+    for seed in 0..16 {
+        let mut world = World::new(settings(Mode::Through, 32), tiny(10), seed);
+        world.must(write(pages(5..6)));
+        world.settings.mode = Mode::Back;
+        world.change_settings();
+        [4, 6].into_iter().for_each(|page| world.must(write(pages(page..page + 1))));
+        world.hangs = |work| matches!(work, Work::WriteBacking(..));
+        world.attempt(Request::Drain);
+        world.fault = Box::new(|work, _| (*work == Work::SyncBacking).then_some(Fault::Fail));
+        assert_eq!(world.attempt(Request::Flush), Some(Err(Failure::Backing)));
+        world.must(Request::Read(pages(5..6)));
+        let page = 5 * CELLS_A_PAGE..6 * CELLS_A_PAGE;
+        let before = world.backing.cells[page.clone()].to_vec();
+        world.hangs = |_| false;
+        world.fault = Box::new(|_, _| None);
+        world.run();
+        assert_eq!(world.backing.cells[page], before, "data changes only by a write");
+    }
 }

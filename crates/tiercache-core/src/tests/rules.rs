@@ -47,6 +47,7 @@ fn named_test(rule: Rule) -> Option<fn()> {
             promises::a_superblock_that_is_damaged_after_a_start_takes_nothing_back
         }
         DirectWriteUndoesWriteBack => known_faults::bcache_a_trim_that_races_a_write_back_leaves_no_clean_copy_that_the_disk_lacks,
+        FillHolesOnlyWhereSettled => promises::a_write_back_does_not_bring_back_what_a_failed_sync_has_taken,
         RepairSuperblock => promises::a_torn_superblock_that_a_second_cut_makes_whole_still_has_its_table,
         ScanAgainAfterMove => known_faults::nbdkit_zeroes_miss_no_page_that_is_moved_meanwhile,
         SyncSsdAtOpen | OlderSuperblockFirst => {

@@ -262,9 +262,10 @@ fn cache() -> Part {
         (linux_cache(), ftl().prop_filter("", |ftl| !ftl.contains("map_cache"))).prop_map(|(keys, ftl)| {
             format!("{keys}\nflash = '$-f'\n[layers.$-f]\n{}", ftl.replace("{ blocks = ", "{ dies = "))
         }),
-        (any::<bool>(), 1..=70u32, 0..3u32, 0..9u32).prop_map(|(back, limit, around, cutoff)| {
-            let (mode, around) = (if back { "back" } else { "through" }, 1 << around);
-            let keys = format!("write = '{mode}'\ndirty_limit = '{limit}%'\nread_around = {around}\nsequential_cutoff = {cutoff}");
+        (any::<bool>(), 1..=70u32, 0..4usize, 0..9u32).prop_map(|(back, limit, policy, cutoff)| {
+            let mode = if back { "back" } else { "through" };
+            let policy = ["", "without = 'admission'", "write_budget = '200MB'", "read_around = 4"][policy];
+            let keys = format!("write = '{mode}'\ndirty_limit = '{limit}%'\n{policy}\nsequential_cutoff = {cutoff}");
             format!("kind = 'tiercache'\nsize = 1024\n{keys}\nflash = '$-f'\n[layers.$-f]\nkind = 'ssd'")
         }),
         (nand(3), write_run(), any::<bool>()).prop_map(|(nand, run, seeks)| format!("kind = 'two-log'\nseeks = {seeks}\n{nand}\n{run}")),

@@ -63,6 +63,26 @@ fn status_and_drain_work_whether_or_not_it_is_served() {
 }
 
 #[test]
+fn the_costs_and_the_budget_are_stored_until_they_are_changed() {
+    let folder = folder_with_cache("--disk raid6-8 --write-budget 2GB");
+    drop(Served::new(&folder, "").stop());
+    let status = folder.json("cache status ssd");
+    assert_eq!(
+        ["stripe_bytes", "write_budget_bytes"].map(|key| number(&status, key)),
+        [6.0 * 524_288.0, 2e9]
+    );
+    drop(Served::new(&folder, "--disk gp3 --write-budget none").stop());
+    let status = folder.json("cache status ssd");
+    assert_eq!(
+        ["access_time_ms", "transfer_bytes_a_second"].map(|key| number(&status, key)),
+        [1.0, 125.0 * MIB as f64]
+    );
+    assert!(status["stripe_bytes"].is_null() && status["write_budget_bytes"].is_null());
+    folder.refuses("cache serve ssd --socket nbd --write-budget 1KB", "at least 1MiB a day");
+    folder.refuses("cache serve ssd --socket nbd --disk floppy", "floppy");
+}
+
+#[test]
 fn after_a_kill_it_has_what_was_flushed_and_remove_drains_first() {
     let folder = folder_with_cache("--write back");
     let served = Served::new(&folder, "");

@@ -9,6 +9,7 @@ mod model;
 mod policy;
 mod promises;
 mod rules;
+mod scripts;
 pub(crate) mod whims;
 mod world;
 

@@ -80,7 +80,7 @@ impl NvmeConfig {
         if !(0.005..=0.9).contains(&self.spare) {
             let percent = 100.0 * self.spare;
             return Err(ConfigError::new(format!(
-                "`spare` is from 0.5% to 90% of the flash, not {percent:.1}%"
+                "`spare` is from 0.5% to 90% of the flash, not {percent:.2}%"
             )));
         }
         let more_streams = self.streams.get() - 1;

@@ -18,6 +18,8 @@ use crate::{Context, Error, Layer, LayerKind, Size, outcome};
 const RATED_DAYS: f64 = 5.0 * 365.0;
 /// A drive of this size uses all of its buffer to absorb rewrites, and a smaller one its share.
 const FULL_SIZE: f64 = 1e12;
+/// A tiny drive has tiny blocks, at which even the worst amplification needs next to no spare area.
+const LEAST_OWN_SPARE: f64 = 0.005;
 const LEAST_BUFFER_PAGES: u64 = 64;
 
 #[derive(Clone, Default, PartialEq, Serialize, Deserialize)]
@@ -175,7 +177,7 @@ impl NvmeKeys {
         let buffer_pages = sheet.buffer.0.min(1 << 30) / page_size.0;
         let share = (buffer_pages as f64 * (size.0 as f64 / FULL_SIZE).min(1.0)) as u64;
         config.buffer_pages = share.max(LEAST_BUFFER_PAGES).min(buffer_pages);
-        let own_spare = config.spare_for(cost.amplification);
+        let own_spare = config.spare_for(cost.amplification).max(LEAST_OWN_SPARE);
         config.spare = self.spare(&config, context)?.unwrap_or(own_spare);
         let geometry = config.geometry()?;
         context.reserve_flash(geometry)?;

@@ -184,3 +184,14 @@ fn a_number_in_place_of_a_name_gets_the_names() {
         "{refusal}"
     );
 }
+
+#[test]
+fn a_tiny_ssd_with_very_slow_random_writes_gets_the_least_spare_area() {
+    let keys = [
+        "workload = { generator = 'uniform', pages = 100, requests = 100 }",
+        "layers.cache.size = '4MiB'",
+        "layers.ssd = { preset = 'samsung-pm9a3', size = '4MiB', random_write = 100 }",
+    ];
+    let outcome = Lab::default().run(&preset("tiercache", &keys)).unwrap();
+    assert_eq!(outcome.layers["ssd"].ssd.as_ref().unwrap().spare, 0.005);
+}

@@ -62,16 +62,18 @@ fn after_a_crash_in_write_back_it_hits_nine_tenths_as_often_as_without_one() {
         "layers.cache.size = '256MiB'",
         "checkpoint = 2000",
     ];
-    let crash = "crash = { operation = 600_000, window = 5000 }";
-    let restart = run("tiercache-writeback", &[&keys[..], &[crash]].concat()).restart.unwrap();
-    let [warmup, first] = [("warmup", 1), ("first", 5001)]
-        .map(|(key, more)| format!("workload.{key} = {}", restart.after_requests + more));
-    let unbroken = run("tiercache-writeback", &[&keys[..], &[&warmup, &first]].concat());
-    let (warm, without) =
-        (restart.warm_hit_ratio.unwrap(), unbroken.flash_cache().unwrap().read_hit_ratio.unwrap());
-    println!(
-        "{warm} after a crash, {without} without one, and {:?} from empty",
-        restart.cold_hit_ratio
-    );
-    assert!(warm >= 0.9 * without && restart.cold_hit_ratio.unwrap() < 0.9 * without);
+    // The read hit ratios after a crash and from empty, as shares of that without a crash.
+    let shares = |window: u64| {
+        let crash = format!("crash = {{ operation = 600_000, window = {window} }}");
+        let restart = run("tiercache-writeback", &[&keys[..], &[&crash]].concat()).restart.unwrap();
+        let [warmup, first] = [("warmup", 1), ("first", window + 1)]
+            .map(|(key, more)| format!("workload.{key} = {}", restart.after_requests + more));
+        let unbroken = run("tiercache-writeback", &[&keys[..], &[&warmup, &first]].concat());
+        let without = unbroken.flash_cache().unwrap().read_hit_ratio.unwrap();
+        [restart.warm_hit_ratio, restart.cold_hit_ratio].map(|ratio| ratio.unwrap() / without)
+    };
+    // An empty cache soon catches up, so only the first requests show that it was warm.
+    let ([at_once, from_empty], [in_the_rest, _]) = (shares(1000), shares(1_000_000));
+    assert!(at_once >= 0.9 && from_empty < 0.6, "{at_once} and {from_empty}");
+    assert!(in_the_rest >= 0.9, "{in_the_rest}");
 }

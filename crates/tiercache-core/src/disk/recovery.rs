@@ -290,6 +290,7 @@ impl Core {
             self.index = Index::new(self.layout.capacity(), self.superblock.id);
         }
         self.log.restore(&self.index, summary.head);
+        self.policy.note_recovery(&self.log);
         let found = self.settings.backing_size;
         if found < had && self.log.pages.only_here() > 0 {
             return Err(OpenError::BackingShrunk { had, found });
@@ -322,6 +323,7 @@ impl Core {
         self.index.keep_only_dirty();
         self.log = Log::new(self.layout);
         self.log.restore(&self.index, head);
+        self.policy.note_recovery(&self.log);
         dropped
     }
 

@@ -80,6 +80,16 @@ impl Policy {
         }
     }
 
+    fn is_nearly_full(&self, log: &Log) -> bool {
+        log.room() <= self.capacity / 4
+    }
+
+    /// Recovery has left pages in the log, of which it knows nothing.
+    pub(crate) fn note_recovery(&mut self, log: &Log) {
+        let floor = if self.is_nearly_full(log) { HIT_GUESS * self.access } else { 0.0 };
+        self.price = Price::starting_at(floor);
+    }
+
     pub(crate) fn ram(&self) -> Bytes {
         Bytes((self.heat.ram() + self.watch.ram()) as u64)
     }
@@ -112,7 +122,7 @@ impl Policy {
         self.budget.iter_mut().for_each(|budget| budget.earn(now));
         self.is_full = log.is_full();
         self.looks_next ^= true;
-        if self.looks_next || log.room() > self.capacity / 4 {
+        if self.looks_next || !self.is_nearly_full(log) {
             return;
         }
         let Some(slots) = log.an_old_segment(|below| self.watch.random(below)) else { return };

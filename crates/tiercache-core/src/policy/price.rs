@@ -8,6 +8,8 @@ const POOREST: f32 = 0.25;
 /// It is worked out anew after so many looks at the log, whose counts then fade by so much.
 const LOOKS: u32 = 32;
 const FADE: f32 = 0.95;
+/// It halves in about 4,000 misses and writes.
+const FLOOR_FADE: f32 = 0.989;
 const OLD: [Event; 2] = [Event::OldAndIdle, Event::OldAndHit];
 
 #[derive(Debug, Default)]
@@ -19,9 +21,16 @@ pub(super) struct Price {
     found: [[f32; HEATS]; OLD.len()],
     found_empty: f32,
     looks: u32,
+    /// What room costs at least, while the samples of a start are too young to tell.
+    floor: f32,
 }
 
 impl Price {
+    /// For a cache that starts full, whose pages were worth keeping a moment ago.
+    pub(super) fn starting_at(floor: f32) -> Self {
+        Self { of_room: floor, floor, ..Self::default() }
+    }
+
     /// `None` is an empty slot. Tells whether to [update](Self::update).
     pub(super) fn note(&mut self, found: Option<Sort>) -> bool {
         *found.map_or(&mut self.found_empty, |sort| {
@@ -52,7 +61,8 @@ impl Price {
                 break;
             }
         }
-        self.of_room = sum / poorest;
+        self.floor = if self.floor < 0.01 { 0.0 } else { self.floor * FLOOR_FADE };
+        self.of_room = (sum / poorest).max(self.floor);
     }
 }
 

@@ -12,8 +12,10 @@ use crate::state::barrier::Ticket;
 use crate::state::index::State;
 use crate::units::Pages;
 
-/// The most pages of a sweep, and of a round.
-const LONGEST_SWEEP: usize = 1 << 18;
+/// A sweep's list takes RAM, so it has at most this share of the cache's pages, but 512 MiB to 1 GiB of them.
+const SWEEP_SHARE: u64 = 30;
+const LONGEST_SWEEP: [u64; 2] = [1 << 17, 1 << 18];
+/// The most pages of a round.
 const LONGEST_ROUND: u64 = 1 << 16;
 /// All their slots are looked at while nothing else can happen.
 const MOST_SEGMENTS_A_SWEEP: usize = 1 << 12;
@@ -197,7 +199,9 @@ impl Core {
     }
 
     fn plan_sweep(&mut self) {
-        let wanted = (self.log.pages.dirty as usize).min(LONGEST_SWEEP);
+        let longest =
+            (self.layout.capacity() / SWEEP_SHARE).clamp(LONGEST_SWEEP[0], LONGEST_SWEEP[1]);
+        let wanted = longest.min(self.log.pages.dirty.into()) as usize;
         let (mut sweep, mut has_uncommitted) = (std::mem::take(&mut self.write_back.sweep), false);
         let segments = self.log.by_age().chain(self.log.open_segment());
         let with_dirty = segments.filter(|&segment| self.log.usage(segment).pages.dirty > 0);
